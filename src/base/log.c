@@ -10,12 +10,14 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/text.h"
 
 enum {
     MESSAGE_MAX = 1024,
     PREFIX_MAX = 64,
     ESCAPE_SIZE = 4,
+    LIMIT_PERIOD_MS = 1000,
     FILE_MODE = 0644,
     SECONDS_PER_DAY = 24 * 60 * 60,
     EPOCH_YEAR = 1970,
@@ -34,6 +36,13 @@ void log_set_copy(log_copy *copy, void *owner)
 {
     copy_message = copy;
     copy_owner = owner;
+}
+
+bool log_limit_allows(struct log_limit *limit)
+{
+    int64_t now = clock_steady_ms();
+    int64_t until = limit->quiet_until_ms;
+    return now >= until && atomic_compare_exchange_strong(&limit->quiet_until_ms, &until, now + LIMIT_PERIOD_MS);
 }
 
 void log_set_level(enum log_level level)

@@ -17,6 +17,12 @@ void log_write(enum log_level level, const char *format, ...) PRINTF_LIKE(2, 3);
 #define log_notice(...) log_write(LOG_LEVEL_NOTICE, __VA_ARGS__)
 #define log_warning(...) log_write(LOG_LEVEL_WARNING, __VA_ARGS__)
 
+/* Keeps a message that clients can provoke to one line a second. All zeros is a valid start. */
+struct log_limit {
+    _Atomic int64_t quiet_until_ms;
+};
+bool log_limit_allows(struct log_limit *limit);
+
 void log_set_level(enum log_level level);
 /* An empty path means standard output. False, with errno set, if the file cannot be opened. */
 bool log_set_file(const char *path);

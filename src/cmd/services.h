@@ -18,6 +18,7 @@ struct services {
 
     struct acl *acl;
     struct tls *tls;
+    struct sync_conn *migrate_conn;
     struct pubsub *pubsub;
     struct notify *notify;
     struct watch *watch;

@@ -16,6 +16,7 @@
 struct blob;
 struct net;
 struct conn;
+struct tls;
 
 struct conn_handler {
     /* Returns how many bytes it used. The rest comes again, with more, or after conn_resume(). */
@@ -63,12 +64,18 @@ struct net_traffic net_traffic(const struct net *net);
 
 /* Takes over a connected, non-blocking socket. */
 struct conn *conn_new(struct net *net, int fd);
-/* Starts to connect. The name is resolved off the loop, and any failure comes through `closed`. `source` may be NULL.
- */
-struct conn *conn_connect(struct net *net, const char *host, int port, const char *source);
+
+struct destination {
+    const char *host;
+    int port;
+    const char *source; /* the address to connect from; NULL or empty for any */
+    struct tls *tls;    /* NULL for plain TCP */
+};
+/* Starts to connect. The name is resolved off the loop, and any failure comes through `closed`. */
+struct conn *conn_connect(struct net *net, const struct destination *destination);
 /* Needed before the loop turns. May be called again, from `input` too, whose unused bytes the new handler then gets. */
 void conn_set_handler(struct conn *conn, const struct conn_handler *handler, void *owner);
-/* Before any byte moves; for an outgoing connection, in the first `writable`. */
+/* Before any byte moves. */
 void conn_set_transport(struct conn *conn, const struct transport *transport, void *state);
 int conn_fd(const struct conn *conn);
 

@@ -8,6 +8,7 @@
 #include "base/worker.h"
 #include "net/conn_internal.h"
 #include "net/socket.h"
+#include "net/tls.h"
 
 enum {
     KEEPALIVE_SECONDS = 60
@@ -16,6 +17,7 @@ enum {
 struct attempt {
     struct conn *conn; /* NULL once abandoned */
     struct loop *loop;
+    struct tls *tls;
     char *host;
     char *source;
     char port[INT_TEXT_MAX + 1];
@@ -98,6 +100,10 @@ static void on_connected(void *owner)
     }
     struct conn *conn = attempt->conn;
     int fd = attempt->fd;
+    if (attempt->tls && !tls_begin_client(attempt->tls, conn, fd, attempt->host)) {
+        conn_fail(conn, "cannot begin TLS");
+        return;
+    }
     attempt->fd = -1;
     conn_abandon_attempt(conn);
     socket_tune(fd, KEEPALIVE_SECONDS);
@@ -136,14 +142,15 @@ static void resolve_name(void *argument)
     loop_post(attempt->loop, on_resolved, attempt);
 }
 
-struct conn *conn_connect(struct net *net, const char *host, int port, const char *source)
+struct conn *conn_connect(struct net *net, const struct destination *destination)
 {
     struct conn *conn = conn_without_socket(net);
     struct attempt *attempt = mem_alloc(sizeof *attempt);
-    *attempt = (struct attempt){ .conn = conn, .loop = net->loop, .host = mem_text(slice_of(host)), .fd = -1 };
-    if (source && *source)
-        attempt->source = mem_text(slice_of(source));
-    format_int(attempt->port, port);
+    *attempt = (struct attempt){ .conn = conn, .loop = net->loop, .tls = destination->tls, .fd = -1 };
+    attempt->host = mem_text(slice_of(destination->host));
+    if (destination->source && *destination->source)
+        attempt->source = mem_text(slice_of(destination->source));
+    format_int(attempt->port, destination->port);
     conn->attempt = attempt;
     conn->state |= CONN_CONNECTING;
 

@@ -113,7 +113,7 @@ static void run_tasks(struct link *ready)
     }
 }
 
-static void turn(struct loop *loop)
+void loop_turn(struct loop *loop)
 {
     bool may_wait =
         loop->depth == 0 && !loop->stay_awake && ring_is_empty(&loop->ready) && ring_is_empty(&loop->ready_nested);
@@ -134,13 +134,13 @@ static void turn(struct loop *loop)
 void loop_run(struct loop *loop)
 {
     while (!loop->stopping)
-        turn(loop);
+        loop_turn(loop);
 }
 
 void loop_turn_nested(struct loop *loop)
 {
     loop->depth++;
-    turn(loop);
+    loop_turn(loop);
     loop->depth--;
 }
 

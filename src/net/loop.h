@@ -16,6 +16,8 @@ struct loop *loop_new(void);
 /* Its tasks go first. */
 void loop_free(struct loop *loop);
 void loop_run(struct loop *loop);
+/* One turn of loop_run(). It sleeps until something is ready. */
+void loop_turn(struct loop *loop);
 /* Ends loop_run() after this turn. */
 void loop_stop(struct loop *loop);
 bool loop_is_stopping(const struct loop *loop);

@@ -1,12 +1,15 @@
 #include "net/tls.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <openssl/err.h>
 #include <openssl/x509v3.h>
+#include <stdatomic.h>
 #include <unistd.h>
 
 #include "base/log.h"
 #include "base/mem.h"
+#include "net/socket.h"
 #include "net/tls_context.h"
 
 struct tls {
@@ -18,12 +21,34 @@ struct tls {
     tls_callback *accepted;
     void *owner;
     struct tls_options options;
+    _Atomic uint64_t failed_handshakes;
+    struct log_limit failure_log;
 };
 
 struct session {
     SSL *ssl;
     const char *failure;
+    struct tls *acceptor; /* NULL for an outgoing connection, and once its failure has been reported */
+    struct endpoint peer; /* a socket that was reset no longer knows it */
 };
+
+/* A peer that leaves without sending a byte is only a probe of the port. */
+static void report_if_handshake_failed(struct session *session)
+{
+    char byte;
+    struct tls *tls = session->acceptor;
+    if (!tls || SSL_get_peer_finished(session->ssl, &byte, 0) > 0 || BIO_number_read(SSL_get_rbio(session->ssl)) == 0)
+        return;
+    session->acceptor = NULL;
+    uint64_t total = ++tls->failed_handshakes;
+    if (!log_limit_allows(&tls->failure_log))
+        return;
+    struct buf address = { 0 };
+    endpoint_append(&address, &session->peer);
+    log_warning("TLS handshake with %s failed: %s (%" PRIu64 " so far)", buf_text(&address),
+                session->failure ? session->failure : "the peer gave up", total);
+    buf_free(&address);
+}
 
 static ssize_t explain(struct session *session, int result)
 {
@@ -34,14 +59,16 @@ static ssize_t explain(struct session *session, int result)
     case SSL_ERROR_WANT_WRITE:
         return TRANSPORT_NEEDS_WRITABLE;
     case SSL_ERROR_ZERO_RETURN:
+        report_if_handshake_failed(session);
         return 0;
     case SSL_ERROR_SYSCALL:
         session->failure = saved_errno ? strerror(saved_errno) : "the peer closed the connection";
-        return TRANSPORT_FAILED;
+        break;
     default:
         session->failure = tls_take_error();
-        return TRANSPORT_FAILED;
     }
+    report_if_handshake_failed(session);
+    return TRANSPORT_FAILED;
 }
 
 static ssize_t session_read(void *state, char *bytes, size_t size)
@@ -106,11 +133,12 @@ static SSL *new_ssl(SSL_CTX *context, int fd)
     return NULL;
 }
 
-static void attach(struct conn *conn, SSL *ssl)
+static struct session *attach(struct conn *conn, SSL *ssl)
 {
     struct session *session = MEM_NEW(struct session);
     session->ssl = ssl;
     conn_set_transport(conn, &tls_transport, session);
+    return session;
 }
 
 static void accept_socket(void *owner, int fd)
@@ -123,13 +151,15 @@ static void accept_socket(void *owner, int fd)
     }
     SSL_set_accept_state(ssl);
     struct conn *conn = conn_new(tls->net, fd);
-    attach(conn, ssl);
+    struct session *session = attach(conn, ssl);
+    session->acceptor = tls;
+    session->peer = socket_peer(fd);
     tls->accepted(tls->owner, conn);
 }
 
-bool tls_connect(struct tls *tls, struct conn *conn, const char *host)
+bool tls_begin_client(struct tls *tls, struct conn *conn, int fd, const char *host)
 {
-    SSL *ssl = new_ssl(tls->client, conn_fd(conn));
+    SSL *ssl = new_ssl(tls->client, fd);
     if (!ssl)
         return false;
     /* The server name extension takes names only. */
@@ -154,7 +184,7 @@ static bool open_port(struct tls *tls, struct buf *error)
 
 bool tls_start(struct tls *tls, struct buf *error)
 {
-    bool wanted = tls->options.port != 0 || tls->options.replication;
+    bool wanted = tls->options.port != 0 || tls->options.replication || tls->options.cluster;
     SSL_CTX *server = wanted ? tls_server_context(&tls->options, error) : NULL;
     SSL_CTX *client = server ? tls_client_context(&tls->options, error) : NULL;
     if ((wanted && !client) || !open_port(tls, error)) {
@@ -177,6 +207,27 @@ static bool apply_options(void *owner, struct buf *error)
 #define TLS_OPTION(...) OPTION_ROW(struct tls_options, __VA_ARGS__)
 static const struct option_spec tls_option_table[] = { TLS_OPTIONS(TLS_OPTION) };
 
+static int64_t read_failed_handshakes(void *owner)
+{
+    const struct tls *tls = owner;
+    return (int64_t)tls->failed_handshakes;
+}
+
+static void reset_failed_handshakes(void *owner)
+{
+    struct tls *tls = owner;
+    tls->failed_handshakes = 0;
+}
+
+static const struct stat_spec tls_stat_table[] = {
+    { .name = "tls_handshake_failures",
+      .kind = STAT_computed,
+      .section = INFO_STATS,
+      .read = read_failed_handshakes,
+      .reset = reset_failed_handshakes,
+      .doc = "Clients whose TLS handshake failed." },
+};
+
 struct tls *tls_new(struct registry *registry, struct net *net, struct listeners *listeners, tls_callback *accepted,
                     void *owner)
 {
@@ -186,6 +237,7 @@ struct tls *tls_new(struct registry *registry, struct net *net, struct listeners
     tls->accepted = accepted;
     tls->owner = owner;
     registry_add_options(registry, tls_option_table, ARRAY_LEN(tls_option_table), &tls->options, tls);
+    registry_add_stats(registry, tls_stat_table, ARRAY_LEN(tls_stat_table), tls, tls);
     return tls;
 }
 
@@ -204,4 +256,9 @@ int tls_port(const struct tls *tls)
 bool tls_for_replication(const struct tls *tls)
 {
     return tls->options.replication;
+}
+
+bool tls_for_cluster(const struct tls *tls)
+{
+    return tls->options.cluster;
 }

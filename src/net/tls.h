@@ -19,5 +19,7 @@ bool tls_start(struct tls *tls, struct buf *error);
 int tls_port(const struct tls *tls);
 /* The option `tls-replication`. */
 bool tls_for_replication(const struct tls *tls);
-/* Makes an outgoing connection to `host` speak TLS, in its first `writable`. Needs tls_for_replication(). */
-bool tls_connect(struct tls *tls, struct conn *conn, const char *host);
+/* The option `tls-cluster`, which also holds for MIGRATE outside a cluster. */
+bool tls_for_cluster(const struct tls *tls);
+/* For conn_connect(): makes a connection whose socket has just reached `host` speak TLS. */
+bool tls_begin_client(struct tls *tls, struct conn *conn, int fd, const char *host);

@@ -19,7 +19,7 @@ enum tls_auth_clients {
     TLS_TEXT(X, key_file, "tls-key-file", .doc = "The private key of that certificate, in PEM.") \
     TLS_TEXT(X, key_password, "tls-key-file-pass", .flags = OPTION_SECRET, .doc = "The passphrase of that key.") \
     TLS_TEXT(X, client_cert_file, "tls-client-cert-file", \
-             .doc = "The certificate to show to a primary, if not the server's own.") \
+             .doc = "The certificate to show to another server, if not the server's own.") \
     TLS_TEXT(X, client_key_file, "tls-client-key-file", .doc = "The private key of that certificate, in PEM.") \
     TLS_TEXT(X, client_key_password, "tls-client-key-file-pass", .flags = OPTION_SECRET, \
              .doc = "The passphrase of that key.") \
@@ -30,6 +30,8 @@ enum tls_auth_clients {
       .apply = apply_options, .doc = "Whether a client must show a certificate.") \
     X(flag, replication, "tls-replication", .initial = "no", .apply = apply_options, \
       .doc = "Speak TLS to the primary.") \
+    X(flag, cluster, "tls-cluster", .initial = "no", .apply = apply_options, \
+      .doc = "Speak TLS to the server that MIGRATE sends keys to.") \
     TLS_TEXT(X, protocols, "tls-protocols", .doc = "Versions to accept. Empty: \"TLSv1.2 TLSv1.3\".") \
     TLS_TEXT(X, ciphers, "tls-ciphers", .doc = "Ciphers for TLS 1.2 and older, in OpenSSL's notation.") \
     TLS_TEXT(X, ciphersuites, "tls-ciphersuites", .doc = "Cipher suites for TLS 1.3.") \

@@ -162,11 +162,7 @@ static void link_writable(void *owner)
 {
     struct replication *repl = owner;
     struct upstream *upstream = &repl->upstream;
-    if (upstream->state != LINK_CONNECTING)
-        return;
-    if (tls_for_replication(repl->parts.tls) && !tls_connect(repl->parts.tls, upstream->conn, upstream->host))
-        upstream_fail(repl, "cannot begin TLS");
-    else
+    if (upstream->state == LINK_CONNECTING)
         handshake_begin(repl);
 }
 
@@ -190,10 +186,11 @@ static void connect_now(struct replication *repl)
 {
     static const struct conn_handler handler = { link_input, link_writable, link_closed };
     struct upstream *upstream = &repl->upstream;
-    const char *source = repl->options.source_address;
+    struct destination primary = { upstream->host, upstream->port, repl->options.source_address,
+                                   tls_for_replication(repl->parts.tls) ? repl->parts.tls : NULL };
     upstream->state = LINK_CONNECTING;
     upstream->heard_ms = clock_steady_ms();
-    upstream->conn = conn_connect(repl->parts.net, upstream->host, upstream->port, source[0] ? source : NULL);
+    upstream->conn = conn_connect(repl->parts.net, &primary);
     conn_set_handler(upstream->conn, &handler, repl);
 }
 

@@ -98,7 +98,6 @@ static const struct option_spec foreign_options[] = {
     NUMBER("cluster-slot-migration-write-pause-timeout", "10000", cluster),
     WORDS("cluster-slot-stats-enabled", "no", cluster),
     NUMBER("slot-migration-max-failover-repl-bytes", "0", cluster),
-    FLAG("tls-cluster", "no", cluster),
 
     FLAG("lazyfree-lazy-eviction", "no", frees),
     FLAG("lazyfree-lazy-expire", "no", frees),

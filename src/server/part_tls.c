@@ -1,4 +1,5 @@
-/* The port for clients that speak TLS. */
+/* The port for clients that speak TLS, and the connection for MIGRATE, which may speak it too. */
+#include "net/sync_conn.h"
 #include "net/tls.h"
 #include "server/part.h"
 
@@ -11,6 +12,7 @@ static void serve(void *owner, struct conn *conn)
 static void create(struct services *services)
 {
     services->tls = tls_new(services->registry, services->net, services->listeners, serve, services);
+    services->migrate_conn = sync_conn_new();
 }
 
 static bool start(struct services *services, struct buf *error)
@@ -20,6 +22,7 @@ static bool start(struct services *services, struct buf *error)
 
 static void destroy(struct services *services)
 {
+    sync_conn_free(services->migrate_conn);
     tls_free(services->tls);
 }
 

@@ -52,7 +52,7 @@ def test_migrate_gives_up_on_a_target_that_is_silent_or_absent(client, target):
     assert migrate(client, target, timeout_ms=50) == READING
     with socket.socket() as not_listening:
         not_listening.bind(("127.0.0.1", 0))
-        assert migrate(client, not_listening) == "IOERR error or timeout connecting to the client"
+        assert migrate(client, not_listening) == "IOERR error or timeout writing to target instance"
     assert client.call("DBSIZE") == 2
 
 

@@ -3,6 +3,7 @@
 import shutil
 import ssl
 import subprocess
+import time
 
 import pytest
 from harness import Client, free_port, wait_until
@@ -197,3 +198,33 @@ def test_a_replica_refuses_a_primary_that_no_authority_signed(start_server, tls_
     primary = start_server(**tls_options(**stranger))
     replica = start_server(**tls_options(tls_replication="yes", replicaof=["127.0.0.1", primary.options["tls-port"]]))
     assert wait_until(lambda: "certificate verify failed" in replica.log())
+
+
+def test_migrate_speaks_tls_when_told_to(start_server, tls_options):
+    target = start_server(**tls_options(requirepass="secret"))
+    client = start_server(**tls_options(tls_port=0, tls_cluster="yes")).client()
+    value = bytes(range(256)) * 20_000
+    client.call("SET", "k", value)
+    assert client.call("MIGRATE", "localhost", target.options["tls-port"], "k", 0, 15_000, "AUTH", "secret") == "OK"
+    assert target.client().pipeline([("AUTH", "secret"), ("GET", "k")]) == ["OK", value]
+
+
+def test_migrate_sends_nothing_to_a_stranger(start_server, tls_options, certificates):
+    files = {"tls_cert_file": certificates / "stranger.crt", "tls_key_file": certificates / "stranger.key"}
+    target = start_server(**tls_options(**files))
+    client = start_server(**tls_options(tls_cluster="yes")).client()
+    client.call("SET", "k", "v")
+    assert client.ask("MIGRATE", "127.0.0.1", target.options["tls-port"], "k", 0, 15_000).startswith("IOERR")
+    assert (client.call("DBSIZE"), target.client().call("DBSIZE")) == (1, 0)
+
+
+def test_failed_handshakes_are_counted_and_logged_sparingly(start_server, tls_options, connect):
+    server = start_server(**tls_options())
+    client = server.client()
+    open_socket(("127.0.0.1", server.options["tls-port"]), TIMEOUT).close()
+    assert is_served(connect, server)
+    began = time.monotonic()
+    for identity in [None, "stranger"] * 10:
+        assert not is_served(connect, server, identity)
+    wait_until(lambda: client.info("stats")["tls_handshake_failures"] == "20", "all failures to be counted")
+    assert 1 <= server.log().count("TLS handshake with 127.0.0.1:") <= 2 + time.monotonic() - began

@@ -1,10 +1,12 @@
 /* MIGRATE. A key is deleted here only after the other server has said that it has it. */
 #include "base/mem.h"
 #include "base/number.h"
-#include "cmd/persist/courier.h"
 #include "cmd/persist/dump.h"
-#include "exec/exec.h"
+#include "cmd/services.h"
+#include "net/sync_conn.h"
+#include "net/tls.h"
 
+#define ERR_CONNECTING "IOERR error or timeout connecting to the client"
 #define ERR_WRITING "IOERR error or timeout writing to target instance"
 #define ERR_READING "IOERR error or timeout reading to target instance"
 
@@ -26,7 +28,7 @@ struct migration {
     int64_t db;
     int64_t timeout_ms;
 
-    struct courier courier;
+    struct sync_conn *target;
     struct slice *words; /* DEL, and then the keys that exist */
     size_t key_count;
     struct buf error; /* the first one */
@@ -99,9 +101,7 @@ static bool fail(struct migration *migration, const char *error)
 
 static bool send_and_clear(struct migration *migration, struct buf *requests)
 {
-    bool sent = courier_send(&migration->courier, buf_slice(requests));
-    requests->len = 0;
-    return sent || fail(migration, ERR_WRITING);
+    return sync_conn_send(migration->target, requests) || fail(migration, ERR_WRITING);
 }
 
 enum answer {
@@ -113,7 +113,7 @@ enum answer {
 static enum answer read_answer(struct migration *migration)
 {
     struct slice line;
-    if (!courier_read_line(&migration->courier, &line) || (line.ptr[0] != '+' && line.ptr[0] != '-')) {
+    if (!sync_conn_read_line(migration->target, &line) || (line.ptr[0] != '+' && line.ptr[0] != '-')) {
         fail(migration, ERR_READING);
         return ANSWER_NONE;
     }
@@ -182,15 +182,22 @@ static void delete_accepted_keys(struct call *call, struct migration *migration)
 static bool connect_to_target(struct call *call, struct migration *migration)
 {
     int64_t port;
-    int timeout_ms = migration->timeout_ms > 0 ? (int)LESSER(migration->timeout_ms, INT32_MAX) : DEFAULT_TIMEOUT_MS;
-    bool has_port = parse_int(call->argv[2], &port) && port > 0 && port <= UINT16_MAX;
-    return (has_port && courier_connect(&migration->courier, call->argv[1], call->argv[2], timeout_ms)) ||
-           fail(migration, "IOERR error or timeout connecting to the client");
+    struct slice host = call->argv[1];
+    if (memchr(host.ptr, '\0', host.len) || !parse_int(call->argv[2], &port) || port <= 0 || port > UINT16_MAX)
+        return fail(migration, ERR_CONNECTING);
+    char *name = mem_text(host);
+    struct tls *tls = call->services->tls;
+    struct destination destination = { .host = name, .port = (int)port, .tls = tls_for_cluster(tls) ? tls : NULL };
+    int64_t timeout_ms = migration->timeout_ms > 0 ? migration->timeout_ms : DEFAULT_TIMEOUT_MS;
+    enum sync_conn_outcome outcome = sync_conn_open(migration->target, &destination, timeout_ms);
+    mem_free(name);
+    /* Redis notices a refused connection only when it writes, and clients compare the text. */
+    return outcome == SYNC_CONN_OPEN || fail(migration, outcome == SYNC_CONN_REFUSED ? ERR_WRITING : ERR_CONNECTING);
 }
 
 static void migrate_command(struct call *call)
 {
-    struct migration migration = { .courier.fd = -1 };
+    struct migration migration = { .target = call->services->migrate_conn };
     /* A script in a file that is being loaded has a client of its own. */
     if (call->client->flags & CLIENT_REPLAYS || exec_gate(call->exec, GATE_LOADING)) {
         call_fail(call, "ERR MIGRATE is never logged or replicated");
@@ -212,7 +219,7 @@ static void migrate_command(struct call *call)
         call_fail(call, buf_text(&migration.error));
     else
         reply_status(call->reply, migration.key_count > 0 ? "OK" : "NOKEY");
-    courier_close(&migration.courier);
+    sync_conn_close(migration.target);
     mem_free(migration.words);
     buf_free(&migration.error);
 }
@@ -226,7 +233,7 @@ static const struct command migrate_commands[] = {
                 "[AUTH password|AUTH2 username password] [KEYS keys:key...]",
       .since = "2.6.0", .complexity = "O(N) for values of N bytes, while every client waits",
       .summary = "Moves keys to another server.",
-      .differs = "Each call makes its own connection, so move many keys with KEYS. The connection is never TLS." },
+      .differs = "Each call makes its own connection, so move many keys with KEYS." },
 };
 // clang-format on
 COMMAND_GROUP("generic", migrate_commands);

@@ -131,8 +131,8 @@ int sandbox_connect(struct sandbox *sandbox)
 }
 
 /* The linker sends every call of conn_connect() here. */
-struct conn *__wrap_conn_connect(struct net *net, const char *host, int port, const char *source);
-struct conn *__wrap_conn_connect(struct net *net, UNUSED const char *host, UNUSED int port, UNUSED const char *source)
+struct conn *__wrap_conn_connect(struct net *net, const struct destination *destination);
+struct conn *__wrap_conn_connect(struct net *net, UNUSED const struct destination *destination)
 {
     file_close(outgoing_end);
     return connect_within(net, &outgoing_end);
