@@ -1,71 +1,43 @@
-/* Whether a request may run. The checks come in the order that gives the same error as Redis when several apply. */
-#include "acl/acl.h"
+#include "exec/admit.h"
+
 #include "base/huge.h"
-#include "client/watch.h"
-#include "exec/describe.h"
 #include "exec/internal.h"
 #include "exec/transaction.h"
 
+/* Sets of gates, a bit for each. */
 enum {
-    QUOTED_MAX = 128
+    HEALTH_GATES = 1 << GATE_SAVE_FAILED | 1 << GATE_LOG_FAILED,
+    WRITE_GATES = HEALTH_GATES | 1 << GATE_FEW_REPLICAS | 1 << GATE_READ_ONLY,
+    ALL_GATES = (1 << GATE_COUNT) - 1,
 };
 
-static bool is_named(const struct command_slot *command, const char *name)
+/* One question on its way through the checks. A check that fails sets the verdict and returns false. */
+struct checks {
+    struct exec *exec;
+    struct admission asked;
+    struct refusal *refusal;
+    enum verdict verdict;
+};
+
+static inline bool fail_if(struct checks *checks, bool condition, enum verdict verdict)
 {
-    return command && strcmp(command->full_name, name) == 0;
+    if (UNLIKELY(condition))
+        checks->verdict = verdict;
+    return !condition;
 }
 
-static NOINLINE enum verdict refuse(struct exec *exec, struct client *client, struct command_slot *command,
-                                    const char *error)
+static inline bool is_well_formed(struct checks *checks)
 {
-    if (is_named(command, "exec")) {
-        transaction_end(client);
-        watch_forget(exec->parts.watch, client);
-        const char *cause = strncmp(error, "ERR ", 4) == 0 ? error + 4 : error;
-        reply_errorf(&client->reply, "EXECABORT Transaction discarded because of: %s", cause);
-    } else {
-        if (client->flags & CLIENT_IN_MULTI)
-            client->flags |= CLIENT_MULTI_FAILED;
-        reply_error(&client->reply, error);
-    }
-    exec_count_rejection(exec, command, reply_last_error(&client->reply));
-    return VERDICT_ANSWERED;
+    const struct command_slot *command = checks->asked.command;
+    return fail_if(checks, !command, VERDICT_UNKNOWN_COMMAND) &&
+           fail_if(checks, !command_accepts_count(command->row, checks->asked.argc) || !command->row->run,
+                   VERDICT_WRONG_ARITY);
 }
 
-static enum verdict refuse_with(struct exec *exec, struct client *client, struct command_slot *command,
-                                struct buf *error)
+/* What a primary or the log sends has happened already, so no state of this server may refuse it. */
+static inline bool is_replayed(const struct checks *checks)
 {
-    refuse(exec, client, command, buf_text(error));
-    buf_free(error);
-    return VERDICT_ANSWERED;
-}
-
-static void describe_unknown_command(const struct request *request, struct buf *error)
-{
-    buf_printf(error, "ERR unknown command '%.*s', with args beginning with: ",
-               SLICE_ARG(slice_head(request->argv[0], QUOTED_MAX)));
-    size_t start = error->len;
-    for (size_t i = 1; i < request->argc && error->len - start < QUOTED_MAX; i++)
-        buf_printf(error, "'%.*s' ", SLICE_ARG(slice_head(request->argv[i], QUOTED_MAX - (error->len - start))));
-}
-
-static void describe_unknown_subcommand(const struct request *request, struct buf *error)
-{
-    buf_printf(error, "ERR unknown subcommand '%.*s'. Try ", SLICE_ARG(slice_head(request->argv[1], QUOTED_MAX)));
-    buf_append_upper(error, request->argv[0]);
-    buf_printf(error, " HELP.");
-}
-
-static NOINLINE enum verdict refuse_malformed(struct exec *exec, struct client *client, const struct request *request)
-{
-    struct buf error = { 0 };
-    if (request->command)
-        buf_printf(&error, "ERR wrong number of arguments for '%s' command", request->command->full_name);
-    else if (command_table_find(exec->parts.commands, request->argv[0]))
-        describe_unknown_subcommand(request, &error);
-    else
-        describe_unknown_command(request, &error);
-    return refuse_with(exec, client, request->command, &error);
+    return UNLIKELY(checks->asked.client->flags & CLIENT_REPLAYS);
 }
 
 bool exec_needs_login(const struct exec *exec, const struct client *client)
@@ -73,50 +45,153 @@ bool exec_needs_login(const struct exec *exec, const struct client *client)
     return UNLIKELY(!(client->flags & CLIENT_AUTHENTICATED)) && acl_login_required(exec->parts.acl);
 }
 
-static inline bool is_restricted(const struct client *client)
+static inline bool is_logged_in(struct checks *checks)
 {
-    return client->user && UNLIKELY(!acl_user_is_unrestricted(client->user));
+    return fail_if(checks, exec_needs_login(checks->exec, checks->asked.client) && !(checks->asked.flags & CMD_NO_AUTH),
+                   VERDICT_NEEDS_LOGIN);
 }
 
-/* Logs a denial, and describes it in `denial`. */
-static NOINLINE bool is_permitted(struct exec *exec, struct client *client, const struct request *request,
-                                  struct acl_denial *denial)
+static inline bool suits_multi(struct checks *checks)
 {
-    if (acl_check(client->user, request->command, request->argc, request->argv, denial))
+    return fail_if(checks, (checks->asked.flags & CMD_NO_MULTI) && (checks->asked.client->flags & CLIENT_IN_MULTI),
+                   VERDICT_NOT_IN_MULTI);
+}
+
+static inline bool suits_scripts(struct checks *checks)
+{
+    return fail_if(checks, checks->asked.flags & CMD_NOSCRIPT, VERDICT_NOT_IN_SCRIPT);
+}
+
+static inline bool suits_read_only_script(struct checks *checks)
+{
+    return fail_if(checks, checks->asked.read_only_script && (checks->asked.flags & (CMD_WRITE | CMD_MAY_REPLICATE)),
+                   VERDICT_READ_ONLY_SCRIPT);
+}
+
+/* A connection that receives messages or MONITOR's output is limited in what else it may do. */
+static inline bool suits_connection(struct checks *checks)
+{
+    const struct client *client = checks->asked.client;
+    uint32_t flags = checks->asked.flags;
+    if (LIKELY(!(client->flags & (CLIENT_SUBSCRIBED | CLIENT_MONITOR))))
         return true;
-    struct buf description = { 0 };
-    client_describe(client, &description);
-    acl_log_denial(exec->parts.acl, denial, client->flags & CLIENT_IN_MULTI ? ACL_CONTEXT_MULTI : ACL_CONTEXT_TOPLEVEL,
-                   buf_slice(&description));
-    buf_free(&description);
-    return false;
+    bool subscribed = (client->flags & CLIENT_SUBSCRIBED) && client->reply.protocol == 2;
+    bool uses_keys = flags & (CMD_WRITE | CMD_READONLY | CMD_MAY_REPLICATE);
+    return fail_if(checks, subscribed && !(flags & CMD_WHILE_SUBSCRIBED), VERDICT_NOT_WHILE_SUBSCRIBED) &&
+           fail_if(checks, (client->flags & CLIENT_MONITOR) && uses_keys, VERDICT_NOT_WHILE_MONITORING);
 }
 
-bool exec_permit_nested(struct exec *exec, struct client *client, const struct request *request)
+static inline bool passes_acl(struct checks *checks)
 {
-    static const char *const reasons[ACL_REASON_COUNT] = {
-        [ACL_DENIED_COMMAND] = "no permission to execute the command or subcommand",
-        [ACL_DENIED_KEY] = "no permission to touch the specified keys",
-        [ACL_DENIED_AUTH] = "no permission",
-        [ACL_DENIED_CHANNEL] = "no permission to access one of the channels used as arguments",
-    };
-    struct acl_denial denial;
-    if (!is_restricted(client) || is_permitted(exec, client, request, &denial))
-        return true;
-    reply_errorf(&client->reply,
-                 "NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC call. "
-                 "This command is no longer allowed for the following reason: %s",
-                 reasons[denial.reason]);
-    exec_count_rejection(exec, request->command, reply_last_error(&client->reply));
-    return false;
+    const struct admission *asked = &checks->asked;
+    const struct acl_user *user = asked->client->user;
+    return !user || LIKELY(acl_user_is_unrestricted(user)) ||
+           fail_if(checks, !acl_check(user, asked->command, asked->argc, asked->argv, &checks->refusal->denial),
+                   VERDICT_ACL_DENIED);
 }
 
-/* What this call may do. EXEC may do all that its commands may, and has only the allowances that all of them have. */
+/* Memory is measured once, before the outermost command. The commands inside it go by that result. */
+static inline bool has_memory(struct checks *checks)
+{
+    struct exec *exec = checks->exec;
+    if (checks->asked.point == ADMIT_REQUEST)
+        exec->occasion.out_of_memory = !exec_make_room(exec);
+    return fail_if(checks, exec->occasion.out_of_memory && (checks->asked.flags & CMD_DENYOOM), VERDICT_OUT_OF_MEMORY);
+}
+
+/* Of the closed gates in a set, the first in the order of their enum gives the verdict. */
+static inline bool passes_gates(struct checks *checks, unsigned gates)
+{
+    unsigned closed = checks->exec->closed_gates & gates;
+    if (LIKELY(!closed))
+        return true;
+    uint32_t flags = checks->asked.flags;
+    unsigned applying = (flags & CMD_WRITE ? WRITE_GATES : 0) | (flags & CMD_STALE ? 0 : 1 << GATE_STALE) |
+                        (flags & CMD_LOADING ? 0 : 1 << GATE_LOADING) | (flags & CMD_ALLOW_BUSY ? 0 : 1 << GATE_BUSY);
+    /* Health checks use PING, so it fails while the disk does. */
+    if ((closed & HEALTH_GATES) && checks->asked.point == ADMIT_REQUEST &&
+        strcmp(checks->asked.command->full_name, "ping") == 0)
+        applying |= HEALTH_GATES;
+    if (closed & applying)
+        checks->refusal->gate = (enum gate)__builtin_ctz(closed & applying);
+    return fail_if(checks, closed & applying, VERDICT_GATE_CLOSED);
+}
+
+static inline bool passes_write_gates_in_script(struct checks *checks)
+{
+    return passes_gates(checks, 1 << GATE_READ_ONLY) && passes_gates(checks, WRITE_GATES);
+}
+
+static inline bool is_not_paused(struct checks *checks)
+{
+    enum pause_level level = checks->exec->pause_level;
+    bool writes = checks->asked.flags & (CMD_WRITE | CMD_MAY_REPLICATE);
+    return fail_if(checks, level != PAUSE_NONE && checks->asked.client->conn && (level == PAUSE_ALL || writes),
+                   VERDICT_WAIT);
+}
+
+/* A fork stops every client, and takes longer while huge pages are split. Waiting costs only the client that asks. */
+static inline bool may_fork_now(struct checks *checks)
+{
+    const struct client *client = checks->asked.client;
+    bool waits = UNLIKELY(checks->asked.flags & CMD_FORKS) && client->conn &&
+                 !(client->flags & (CLIENT_IN_MULTI | CLIENT_REPLAYS)) && huge_is_mending();
+    if (waits)
+        exec_retry_postponed_soon(checks->exec);
+    return fail_if(checks, waits, VERDICT_WAIT);
+}
+
+/* Each list is in the order that gives the same error as Redis when several checks would fail. */
+static inline bool passes_all(struct checks *checks)
+{
+    switch (checks->asked.point) {
+    case ADMIT_REQUEST:
+        return is_well_formed(checks) &&
+               (is_replayed(checks) ||
+                (is_logged_in(checks) && suits_multi(checks) && passes_acl(checks) && has_memory(checks) &&
+                 suits_connection(checks) && passes_gates(checks, ALL_GATES))) &&
+               is_not_paused(checks) && may_fork_now(checks);
+    case ADMIT_RETRY:
+        return is_logged_in(checks) && passes_acl(checks);
+    case ADMIT_IN_EXEC:
+        return passes_acl(checks);
+    case ADMIT_SCRIPT_START:
+        return is_replayed(checks) || (passes_gates(checks, 1 << GATE_STALE) && suits_read_only_script(checks) &&
+                                       has_memory(checks) && passes_write_gates_in_script(checks));
+    case ADMIT_IN_SCRIPT:
+        return is_well_formed(checks) && suits_scripts(checks) && passes_acl(checks) &&
+               suits_read_only_script(checks) &&
+               (is_replayed(checks) ||
+                (passes_gates(checks, 1 << GATE_STALE) && passes_write_gates_in_script(checks) && has_memory(checks)));
+    case ADMIT_JOB_STEP:
+        return passes_gates(checks, WRITE_GATES);
+    }
+    __builtin_unreachable();
+}
+
+enum verdict exec_admit(struct exec *exec, const struct admission *admission, struct refusal *refusal)
+{
+    struct checks checks = { .exec = exec, .asked = *admission, .refusal = refusal };
+    return passes_all(&checks) ? VERDICT_RUN : checks.verdict;
+}
+
+static inline enum verdict admit_at(enum admit_point point, struct exec *exec, struct client *client,
+                                    const struct request *request, uint32_t flags)
+{
+    struct admission admission = { point, client, request->command, request->argc, request->argv, flags };
+    struct refusal refusal;
+    enum verdict verdict = exec_admit(exec, &admission, &refusal);
+    if (UNLIKELY(verdict != VERDICT_RUN) && verdict != VERDICT_WAIT)
+        exec_send_refusal(exec, client, request, point, verdict, &refusal);
+    return verdict;
+}
+
+/* What this request may do. EXEC may do all that its commands may, and has only the allowances that they all have. */
 static inline uint32_t flags_of(const struct exec *exec, const struct client *client, const struct request *request)
 {
     const struct command_slot *command = request->command;
-    uint32_t flags = command->flags;
-    if (LIKELY(!(flags & CMD_RUNS_OTHERS)))
+    uint32_t flags = LIKELY(command) ? command->flags : 0;
+    if (LIKELY(!(flags & CMD_RUNS_OTHERS)) || !command_accepts_count(command->row, request->argc))
         return flags;
     if (command->row->adjust_flags)
         return command->row->adjust_flags(exec->parts.services, request->argc, request->argv, flags);
@@ -126,110 +201,29 @@ static inline uint32_t flags_of(const struct exec *exec, const struct client *cl
     return flags & ~(transaction_missing_flags(client) & (CMD_LOADING | CMD_STALE));
 }
 
-static NOINLINE const char *closed_gate(const struct exec *exec, const struct command_slot *command, uint32_t flags)
+/* With exec_admit() inlined the point is a constant, and only its own checks remain. */
+FLATTEN enum request_fate exec_admit_request(struct exec *exec, struct client *client, const struct request *request)
 {
-    bool writes = flags & CMD_WRITE;
-    bool tests_health = writes || is_named(command, "ping");
-    const bool applies[GATE_COUNT] = {
-        [GATE_SAVE_FAILED] = tests_health,
-        [GATE_LOG_FAILED] = tests_health,
-        [GATE_FEW_REPLICAS] = writes,
-        [GATE_READ_ONLY] = writes,
-        [GATE_STALE] = !(flags & CMD_STALE),
-        [GATE_LOADING] = !(flags & CMD_LOADING),
-        [GATE_BUSY] = !(flags & CMD_ALLOW_BUSY),
-    };
-    for (enum gate gate = 0; gate < GATE_COUNT; gate++) {
-        if (exec->gates[gate] && applies[gate])
-            return exec->gates[gate];
-    }
-    return NULL;
-}
-
-/* A connection that listens to messages or to MONITOR is limited in what else it may do. */
-static NOINLINE enum verdict admit_listener(struct exec *exec, struct client *client, struct command_slot *command,
-                                            uint32_t flags)
-{
-    if ((client->flags & CLIENT_SUBSCRIBED) && client->reply.protocol == 2 && !(flags & CMD_WHILE_SUBSCRIBED)) {
-        struct buf error = { 0 };
-        buf_printf(&error,
-                   "ERR Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed "
-                   "in this context",
-                   command->full_name);
-        return refuse_with(exec, client, command, &error);
-    }
-    if ((client->flags & CLIENT_MONITOR) && (flags & (CMD_WRITE | CMD_READONLY | CMD_MAY_REPLICATE)))
-        return refuse(exec, client, command, "ERR Replica can't interact with the keyspace");
-    return VERDICT_RUN;
-}
-
-static inline enum verdict admit_user(struct exec *exec, struct client *client, const struct request *request,
-                                      uint32_t flags)
-{
-    if (exec_needs_login(exec, client) && !(flags & CMD_NO_AUTH))
-        return refuse(exec, client, request->command, "NOAUTH Authentication required.");
-    if (UNLIKELY(flags & CMD_NO_MULTI) && (client->flags & CLIENT_IN_MULTI))
-        return refuse(exec, client, request->command, "ERR Command not allowed inside a transaction");
-    struct acl_denial denial;
-    if (!is_restricted(client) || is_permitted(exec, client, request, &denial))
-        return VERDICT_RUN;
-    struct buf error = { 0 };
-    acl_append_error(&error, &denial);
-    return refuse_with(exec, client, request->command, &error);
-}
-
-bool exec_permit_retry(struct exec *exec, struct client *client, const struct request *request)
-{
-    return admit_user(exec, client, request, request->command->flags) == VERDICT_RUN;
-}
-
-static inline enum verdict admit_now(struct exec *exec, struct client *client, struct command_slot *command,
-                                     uint32_t flags)
-{
-    exec->occasion.out_of_memory = !exec_make_room(exec);
-    if (UNLIKELY(exec->occasion.out_of_memory) && (flags & CMD_DENYOOM))
-        return refuse(exec, client, command, ERR_OOM);
-    if (UNLIKELY(client->flags & (CLIENT_SUBSCRIBED | CLIENT_MONITOR)) &&
-        admit_listener(exec, client, command, flags) != VERDICT_RUN)
-        return VERDICT_ANSWERED;
-    const char *error = UNLIKELY(exec->closed_gates) ? closed_gate(exec, command, flags) : NULL;
-    return error ? refuse(exec, client, command, error) : VERDICT_RUN;
-}
-
-static inline bool is_paused(const struct exec *exec, const struct client *client, uint32_t flags)
-{
-    return UNLIKELY(exec->pause_level != PAUSE_NONE) && client->conn &&
-           (exec->pause_level == PAUSE_ALL || (flags & (CMD_WRITE | CMD_MAY_REPLICATE)));
-}
-
-/* A fork stops every client. Waiting for it to become quick costs only the one that asks. */
-static NOINLINE bool waits_to_fork(struct exec *exec, const struct client *client)
-{
-    bool waits = client->conn && !(client->flags & (CLIENT_IN_MULTI | CLIENT_REPLAYS)) && huge_is_mending();
-    if (waits)
-        exec_retry_postponed_soon(exec);
-    return waits;
-}
-
-enum verdict exec_admit(struct exec *exec, struct client *client, const struct request *request)
-{
-    struct command_slot *command = request->command;
-    if (UNLIKELY(!command || !command_accepts_count(command->row, request->argc) || !command->row->run))
-        return refuse_malformed(exec, client, request);
-
     uint32_t flags = flags_of(exec, client, request);
-    if (UNLIKELY(client->flags & CLIENT_REPLAYS)) {
+    if (UNLIKELY(client->flags & CLIENT_REPLAYS))
         exec->occasion.out_of_memory = false;
-    } else if (admit_user(exec, client, request, flags) != VERDICT_RUN ||
-               admit_now(exec, client, command, flags) != VERDICT_RUN) {
-        return VERDICT_ANSWERED;
-    }
-    if (is_paused(exec, client, flags) || (UNLIKELY(flags & CMD_FORKS) && waits_to_fork(exec, client)))
-        return VERDICT_POSTPONED;
+    enum verdict verdict = admit_at(ADMIT_REQUEST, exec, client, request, flags);
+    if (UNLIKELY(verdict != VERDICT_RUN))
+        return verdict == VERDICT_WAIT ? REQUEST_POSTPONED : REQUEST_ANSWERED;
     if (UNLIKELY(client->flags & CLIENT_IN_MULTI) && !(flags & CMD_NOT_QUEUED)) {
-        transaction_queue(client, command, flags, request->argc, request->argv);
+        transaction_queue(client, request->command, flags, request->argc, request->argv);
         reply_raw(&client->reply, SLICE("+QUEUED\r\n"));
-        return VERDICT_ANSWERED;
+        return REQUEST_ANSWERED;
     }
-    return VERDICT_RUN;
+    return REQUEST_RUNS;
+}
+
+bool exec_admit_retry(struct exec *exec, struct client *client, const struct request *request)
+{
+    return admit_at(ADMIT_RETRY, exec, client, request, request->command->flags) == VERDICT_RUN;
+}
+
+bool exec_admit_queued(struct exec *exec, struct client *client, const struct request *request)
+{
+    return admit_at(ADMIT_IN_EXEC, exec, client, request, request->command->flags) == VERDICT_RUN;
 }

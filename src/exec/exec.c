@@ -126,11 +126,6 @@ bool exec_is_replica(const struct exec *exec)
     return exec->is_replica;
 }
 
-bool exec_is_out_of_memory(const struct exec *exec)
-{
-    return exec->occasion.out_of_memory;
-}
-
 void exec_set_backlog_memory(struct exec *exec, size_t bytes)
 {
     exec->backlog_memory = bytes;

@@ -43,10 +43,7 @@ struct client *exec_follow(struct exec *exec, struct conn *conn, exec_applied *a
 /* Runs a request for an internal client, as if it had come from a connection. `command` is NULL if it is unknown. */
 void exec_request(struct exec *exec, struct client *client, struct command_slot *command, size_t argc,
                   const struct slice *argv);
-/*
- * Runs a command inside the running one, for EXEC and scripts. The arity must be right. Only ACL is checked, and the
- * refusal is the reply; a script that checks it for itself has no user on its client.
- */
+/* Runs a command inside the running one, for EXEC and scripts. It must have been admitted; see exec/admit.h. */
 void exec_nested(struct exec *exec, struct client *client, struct command_slot *command, size_t argc,
                  const struct slice *argv);
 /* Counts an error reply that did not come from a handler, and, if `command` is not NULL, a rejected call. */
@@ -71,8 +68,6 @@ void exec_set_gate(struct exec *exec, enum gate gate, const char *error);
 const char *exec_gate(const struct exec *exec, enum gate gate);
 
 #define ERR_OOM "OOM command not allowed when used memory > 'maxmemory'."
-/* Was memory over the limit, with nothing left to evict, when the outermost running command began? */
-bool exec_is_out_of_memory(const struct exec *exec);
 /* A replica leaves expiry and eviction to its primary. */
 void exec_set_replica(struct exec *exec, bool is_replica);
 bool exec_is_replica(const struct exec *exec);

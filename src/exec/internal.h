@@ -1,6 +1,7 @@
 /* What the files that implement exec/exec.h and exec/call.h share. Nothing outside the folder includes this. */
 #pragma once
 
+#include "exec/admit.h"
 #include "exec/exec.h"
 #include "exec/propagation.h"
 
@@ -63,17 +64,20 @@ struct exec {
 void exec_retry_postponed_soon(struct exec *exec);
 
 /* admit.c */
-enum verdict {
-    VERDICT_RUN,
-    VERDICT_ANSWERED,
-    VERDICT_POSTPONED
+enum request_fate {
+    REQUEST_RUNS,
+    REQUEST_ANSWERED, /* refused, or queued in a transaction */
+    REQUEST_POSTPONED
 };
-/* Decides whether the request runs now. If it is refused or queued, it has been answered. */
-enum verdict exec_admit(struct exec *exec, struct client *client, const struct request *request);
-/* False, after answering and counting, if the client's user may not run it. */
-bool exec_permit_nested(struct exec *exec, struct client *client, const struct request *request);
-bool exec_permit_retry(struct exec *exec, struct client *client, const struct request *request);
+/* These ask exec_admit() for a client, and send and count a refusal. */
+enum request_fate exec_admit_request(struct exec *exec, struct client *client, const struct request *request);
+bool exec_admit_retry(struct exec *exec, struct client *client, const struct request *request);
+bool exec_admit_queued(struct exec *exec, struct client *client, const struct request *request);
 bool exec_needs_login(const struct exec *exec, const struct client *client);
+
+/* refusal.c */
+void exec_send_refusal(struct exec *exec, struct client *client, const struct request *request, enum admit_point point,
+                       enum verdict verdict, const struct refusal *refusal);
 
 /* run.c */
 void exec_read_clock(struct exec *exec);

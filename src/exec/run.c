@@ -142,8 +142,7 @@ void exec_nested(struct exec *exec, struct client *client, struct command_slot *
     /* The script's own time since its last command is not this command's. */
     if (client->flags & CLIENT_SCRIPT)
         exec->last_ticks = clock_ticks();
-    if (exec_permit_nested(exec, client, &request))
-        run(exec, client, &request, CALL_NESTED);
+    run(exec, client, &request, CALL_NESTED);
 }
 
 static NOINLINE void release_pushes(struct client *client)
@@ -184,7 +183,7 @@ static bool retry(void *owner, struct client *client, struct command_slot *comma
 {
     struct exec *exec = owner;
     struct request request = { .command = command, .argc = argc, .argv = argv };
-    if (!exec_permit_retry(exec, client, &request))
+    if (!exec_admit_retry(exec, client, &request))
         return true;
     bool done = !(run_outermost(exec, client, &request, CALL_RETRY) & CALL_WAITS);
     if (client->held_pushes.data)
@@ -237,10 +236,10 @@ bool exec_dispatch(struct exec *exec, struct client *client, const struct reques
     }
     size_t reply_start = client->reply.out->len;
     client->last_command = request->command;
-    enum verdict verdict = exec_admit(exec, client, request);
-    if (UNLIKELY(verdict == VERDICT_POSTPONED))
+    enum request_fate fate = exec_admit_request(exec, client, request);
+    if (UNLIKELY(fate == REQUEST_POSTPONED))
         return false;
-    if (LIKELY(verdict == VERDICT_RUN))
+    if (LIKELY(fate == REQUEST_RUNS))
         run_outermost(exec, client, request, 0);
     client->commands_run++;
     if (UNLIKELY((client->flags & unusual) || client->held_pushes.data) && client->conn)

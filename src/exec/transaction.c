@@ -1,7 +1,7 @@
 #include "exec/transaction.h"
 
 #include "base/mem.h"
-#include "exec/exec.h"
+#include "exec/internal.h"
 
 struct queued {
     struct command_slot *command;
@@ -49,7 +49,9 @@ void transaction_run(struct call *call)
     reply_array(call->reply, transaction->count);
     for (size_t i = 0; i < transaction->count; i++) {
         const struct queued *queued = &transaction->commands[i];
-        exec_nested(call->exec, call->client, queued->command, queued->argc, queued->argv);
+        struct request request = { .command = queued->command, .argc = queued->argc, .argv = queued->argv };
+        if (exec_admit_queued(call->exec, call->client, &request))
+            exec_nested(call->exec, call->client, queued->command, queued->argc, queued->argv);
     }
     transaction_end(call->client);
 }

@@ -2,11 +2,10 @@
 
 #include <inttypes.h>
 
-#include "acl/acl.h"
 #include "base/clock.h"
 #include "base/log.h"
 #include "client/clients.h"
-#include "exec/describe.h"
+#include "exec/admit.h"
 #include "exec/propagation.h"
 #include "net/loop.h"
 #include "script/convert.h"
@@ -25,98 +24,85 @@ static bool is_replayed(const struct run *run)
     return run->call->client->flags & CLIENT_REPLAYS;
 }
 
-/* The error of the first closed gate that refuses writes, or NULL. */
-static const char *write_refusal(const struct exec *exec)
+/* The script's flags were checked with the request, unless it was loaded after the call was queued. */
+static bool admit_script(const struct run *run)
 {
-    static const enum gate gates[] = { GATE_READ_ONLY, GATE_SAVE_FAILED, GATE_LOG_FAILED, GATE_FEW_REPLICAS };
-    for (size_t i = 0; i < ARRAY_LEN(gates); i++) {
-        if (exec_gate(exec, gates[i]))
-            return exec_gate(exec, gates[i]);
-    }
-    return NULL;
+    struct call *call = run->call;
+    unsigned declared = run->program->flags;
+    struct admission admission = { .point = ADMIT_SCRIPT_START,
+                                   .client = call->client,
+                                   .command = call->command,
+                                   .argc = call->argc,
+                                   .argv = call->argv,
+                                   .flags = script_command_flags(declared, 0),
+                                   .read_only_script = run->is_read_only };
+    struct refusal refusal;
+    enum verdict verdict = exec_admit(call->exec, &admission, &refusal);
+    if (LIKELY(verdict == VERDICT_RUN))
+        return true;
+    if (verdict == VERDICT_READ_ONLY_SCRIPT)
+        return call_fail(call, "ERR Can not execute a script with write flag using *_ro command.");
+    if (verdict == VERDICT_OUT_OF_MEMORY)
+        return call_fail(call,
+                         "OOM allow-oom flag is not set on the script, can not run it when used memory > 'maxmemory'");
+    struct buf error = { 0 };
+    exec_describe_refusal(call->exec, &admission, verdict, &refusal, &error);
+    call_fail(call, buf_text(&error));
+    buf_free(&error);
+    return false;
 }
 
-/* Dispatch has checked most of this, but not for a script that was loaded after the call was queued. */
-static const char *start_refusal(const struct run *run)
+/* A script that has written may go on writing in any state: stopping it would leave half of its work done. */
+static uint32_t flags_to_admit(const struct run *run, uint32_t flags)
 {
-    const struct exec *exec = run->call->exec;
-    unsigned flags = run->program->flags;
-    if (is_replayed(run))
-        return NULL;
-    if (exec_gate(exec, GATE_STALE) && !(flags & SCRIPT_ALLOW_STALE))
-        return exec_gate(exec, GATE_STALE);
-    if (flags & (SCRIPT_UNDECLARED | SCRIPT_NO_WRITES))
-        return NULL;
-    if (run->is_read_only)
-        return "ERR Can not execute a script with write flag using *_ro command.";
-    if (exec_is_out_of_memory(exec) && !(flags & SCRIPT_ALLOW_OOM))
-        return "OOM allow-oom flag is not set on the script, can not run it when used memory > 'maxmemory'";
-    return write_refusal(exec);
-}
-
-/* Once a script has written, it is let finish: stopping it would leave half of its work done. */
-static const char *state_refusal(const struct run *run, uint32_t flags)
-{
-    const struct exec *exec = run->call->exec;
-    if (run->is_read_only && (flags & (CMD_WRITE | CMD_MAY_REPLICATE)))
-        return "ERR Write commands are not allowed from read-only scripts.";
-    if (is_replayed(run))
-        return NULL;
-    if (UNLIKELY(exec_gate(exec, GATE_STALE)) && !(flags & CMD_STALE))
-        return "ERR Can not execute the command on a stale replica";
     if (run->has_written || !(flags & CMD_WRITE))
-        return NULL;
-    const char *refusal = write_refusal(exec);
-    if (!refusal && (flags & CMD_DENYOOM) && exec_is_out_of_memory(exec) && !(run->program->flags & SCRIPT_ALLOW_OOM))
-        return ERR_OOM;
-    return refusal;
+        return flags & ~(uint32_t)(CMD_WRITE | CMD_DENYOOM);
+    return run->program->flags & SCRIPT_ALLOW_OOM ? flags & ~(uint32_t)CMD_DENYOOM : flags;
 }
 
-static NOINLINE void refuse_by_acl(struct run *run, const struct acl_denial *denial)
+static NOINLINE void refuse_command(const struct run *run, const struct admission *admission, enum verdict verdict,
+                                    const struct refusal *refusal)
 {
-    struct buf text = { 0 };
-    client_describe(run->call->client, &text);
-    acl_log_denial(run->runner->parts.acl, denial, ACL_CONTEXT_LUA, buf_slice(&text));
-    text.len = 0;
-    acl_append_reason(&text, denial, false);
-    reply_errorf(&run->runner->client->reply, "ERR ACL failure in script: %s", buf_text(&text));
-    buf_free(&text);
-}
-
-/* False after writing the refusal as the reply. */
-static bool admit(struct run *run, const struct command_slot *command, size_t argc, const struct slice *argv)
-{
-    struct client *client = run->runner->client;
-    struct acl_denial denial;
-    const char *refusal;
-    if (!command) {
-        refusal = "ERR Unknown Redis command called from script";
-    } else if (!command_accepts_count(command->row, argc) || !command->row->run) {
-        refusal = "ERR Wrong number of args calling Redis command from script";
-    } else if (command->flags & CMD_NOSCRIPT) {
-        refusal = "ERR This Redis command is not allowed from script";
-    } else if (client->user && !acl_user_is_unrestricted(client->user) &&
-               !acl_check(client->user, command, argc, argv, &denial)) {
-        refuse_by_acl(run, &denial);
-        return false;
+    struct exec *exec = run->call->exec;
+    struct buf error = { 0 };
+    if (verdict == VERDICT_UNKNOWN_COMMAND) {
+        buf_printf(&error, "ERR Unknown Redis command called from script");
+    } else if (verdict == VERDICT_WRONG_ARITY) {
+        buf_printf(&error, "ERR Wrong number of args calling Redis command from script");
+    } else if (verdict == VERDICT_GATE_CLOSED && refusal->gate == GATE_STALE) {
+        buf_printf(&error, "ERR Can not execute the command on a stale replica");
+    } else if (verdict == VERDICT_ACL_DENIED) {
+        exec_log_denial(exec, run->call->client, &refusal->denial, ACL_CONTEXT_LUA);
+        buf_printf(&error, "ERR ACL failure in script: ");
+        acl_append_reason(&error, &refusal->denial, false);
     } else {
-        refusal = state_refusal(run, command->flags);
+        exec_describe_refusal(exec, admission, verdict, refusal, &error);
     }
-    if (UNLIKELY(refusal))
-        reply_error(&client->reply, refusal);
-    return !refusal;
+    reply_error(&run->runner->client->reply, buf_text(&error));
+    buf_free(&error);
 }
 
 struct slice run_command(struct run *run, size_t argc, const struct slice *argv)
 {
     struct runner *runner = run->runner;
+    struct exec *exec = runner->parts.exec;
     struct command_slot *command = command_table_resolve(runner->parts.commands, argc, argv);
+    struct admission admission = { .point = ADMIT_IN_SCRIPT,
+                                   .client = runner->client,
+                                   .command = command,
+                                   .argc = argc,
+                                   .argv = argv,
+                                   .flags = command ? flags_to_admit(run, command->flags) : 0,
+                                   .read_only_script = run->is_read_only };
+    struct refusal refusal;
+    enum verdict verdict = exec_admit(exec, &admission, &refusal);
     runner->replies.len = 0;
-    if (LIKELY(admit(run, command, argc, argv))) {
-        run->has_written |= (command->flags & CMD_WRITE) != 0;
-        exec_nested(runner->parts.exec, runner->client, command, argc, argv);
+    if (LIKELY(verdict == VERDICT_RUN)) {
+        run->has_written |= (admission.flags & CMD_WRITE) != 0;
+        exec_nested(exec, runner->client, command, argc, argv);
     } else {
-        exec_count_rejection(runner->parts.exec, command, reply_last_error(&runner->client->reply));
+        refuse_command(run, &admission, verdict, &refusal);
+        exec_count_rejection(exec, command, reply_last_error(&runner->client->reply));
     }
     return buf_slice(&runner->replies);
 }
@@ -246,11 +232,8 @@ void runner_run(struct runner *runner, struct call *call, const struct program *
     struct run run = {
         .runner = runner, .program = program, .call = call, .is_read_only = call->command->flags & CMD_READONLY
     };
-    const char *refusal = start_refusal(&run);
-    if (UNLIKELY(refusal)) {
-        call_fail(call, refusal);
+    if (UNLIKELY(!admit_script(&run)))
         return;
-    }
     begin(runner, &run);
     struct vm *vm = program->vm;
     struct buf error = { 0 };

@@ -7,6 +7,7 @@
 #include "base/clock.h"
 #include "base/glob.h"
 #include "base/mem.h"
+#include "exec/admit.h"
 #include "exec/propagation.h"
 
 enum {
@@ -161,21 +162,15 @@ static void send_result(struct walk *walk)
     }
 }
 
-/* Why writes are refused now, or NULL. */
-static const char *objection_to_writes(const struct exec *exec)
-{
-    const char *error = NULL;
-    for (enum gate gate = GATE_SAVE_FAILED; gate <= GATE_READ_ONLY && !error; gate++)
-        error = exec_gate(exec, gate);
-    return error;
-}
-
 static void advance(struct walk *walk, const struct services *services)
 {
     struct client *client = walk->client;
-    const char *objection = deletes(walk) ? objection_to_writes(services->exec) : NULL;
-    if (objection) {
-        blocking_interrupt(services->blocking, client, objection);
+    struct admission admission = {
+        .point = ADMIT_JOB_STEP, .client = client, .command = walk->command, .flags = walk->command->flags
+    };
+    struct refusal refusal;
+    if (exec_admit(services->exec, &admission, &refusal) == VERDICT_GATE_CLOSED) {
+        blocking_interrupt(services->blocking, client, exec_gate(services->exec, refusal.gate));
         return;
     }
     run_slice(walk, services->exec);
