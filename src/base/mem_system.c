@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/huge.h"
 #include "base/mem.h"
 #include "base/text.h"
 
@@ -34,7 +35,11 @@ bool mem_allows_huge_pages(void)
 {
     char text[SMALL_FILE_MAX];
     struct slice setting = read_small_file("/sys/kernel/mm/transparent_hugepage/enabled", text);
-    return setting.len > 0 && !strstr(setting.ptr, "[never]");
+    if (setting.len == 0 || strstr(setting.ptr, "[never]"))
+        return false;
+    /* With pages of 16 or 64 KB a huge one has 32 or 512 MB, too much to merge or to keep for a few keys. */
+    setting = read_small_file("/sys/kernel/mm/transparent_hugepage/hpage_pmd_size", text);
+    return strtoull(setting.ptr, NULL, 10) == HUGE_PAGE_SIZE;
 }
 
 /* A control group is bound by its own limit and by those of the groups above it. */

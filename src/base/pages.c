@@ -5,9 +5,9 @@
 
 #include "base/address.h"
 
-static size_t page_size(void)
+size_t pages_size(void)
 {
-    return (size_t)sysconf(_SC_PAGESIZE);
+    return (size_t)getpagesize();
 }
 
 static size_t gap_to_boundary(uintptr_t address, size_t alignment)
@@ -29,7 +29,7 @@ static char *map(size_t size)
 
 void *pages_map(size_t size)
 {
-    size += gap_to_boundary(size, page_size());
+    size += gap_to_boundary(size, pages_size());
     char *start = map(size);
     if (size < HUGE_PAGE_SIZE || gap_to_boundary((uintptr_t)start, HUGE_PAGE_SIZE) == 0)
         return start;
@@ -52,7 +52,7 @@ void pages_unmap(void *start, size_t size)
 void pages_release(void *start, size_t size)
 {
     huge_forget(start, size);
-    size_t before = gap_to_boundary((uintptr_t)start, page_size());
+    size_t before = gap_to_boundary((uintptr_t)start, pages_size());
     if (size > before)
-        madvise((char *)start + before, (size - before) & ~(page_size() - 1), MADV_DONTNEED);
+        madvise((char *)start + before, (size - before) & ~(pages_size() - 1), MADV_DONTNEED);
 }

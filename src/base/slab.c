@@ -41,7 +41,7 @@ struct page {
     uint16_t first_free;
     uint16_t untouched; /* the offset from which no object has been handed out yet */
     uint16_t used;
-    uint16_t capacity;
+    uint16_t capacity; /* 0 while released */
     bool is_spare;
 };
 
@@ -251,6 +251,30 @@ struct slab_usage slab_usage(void)
     return usage;
 }
 
+static bool is_released(const struct page *page)
+{
+    return page->capacity == 0;
+}
+
+/*
+ * A page of the kernel's may hold several of ours, and goes back with the last of them. The chunk's header stays, and
+ * with it the kernel's page that it lies in.
+ */
+static void release_page(struct page *page)
+{
+    struct chunk *chunk = chunk_of(page);
+    size_t siblings = GREATER(pages_size() / PAGE_SIZE, (size_t)1);
+    struct page *first = chunk->pages + (size_t)(page - chunk->pages) / siblings * siblings;
+    page->capacity = 0;
+    for (size_t i = 0; i < siblings; i++) {
+        if (!is_released(&first[i])) {
+            huge_forget(chunk, HUGE_PAGE_SIZE);
+            return;
+        }
+    }
+    pages_release(page_start(first) + first_offset(first), siblings * PAGE_SIZE - first_offset(first));
+}
+
 /* Returns how many pages that took. */
 static size_t release_oldest_spare(void)
 {
@@ -265,7 +289,7 @@ static size_t release_oldest_spare(void)
     leave_empty_ring(page);
     ring_append(&slabs.released, &page->link);
     chunk->pages_resident--;
-    pages_release(page_start(page) + first_offset(page), PAGE_SIZE - first_offset(page));
+    release_page(page);
     return 1;
 }
 

@@ -52,8 +52,11 @@ size_t dict_count(const struct dict *dict)
 size_t dict_memory(const struct dict *dict)
 {
     size_t words = 0;
-    for (const struct dict_table *table = dict->tables; table < dict->tables + 2; table++)
-        words += table->size + (table->urgencies ? table_index_words(table) : 0);
+    for (const struct dict_table *table = dict->tables; table < dict->tables + 2; table++) {
+        words += table->size;
+        for (enum deadline_kind kind = 0; kind < DEADLINE_KINDS; kind++)
+            words += table->urgencies[kind] ? table_index_words(table) : 0;
+    }
     return sizeof *dict + words * sizeof(uint64_t);
 }
 
@@ -137,8 +140,8 @@ static void rebuild_filter(const struct dict *dict, uint64_t *bucket)
 
 static void note_deadline(const struct dict *dict, struct dict_table *table, uint64_t hash, const void *entry)
 {
-    if (dict->type->deadline)
-        table_note_deadline(table, hash, dict->type->deadline(entry));
+    for (enum deadline_kind kind = 0; kind < DEADLINE_KINDS; kind++)
+        table_note_deadline(table, kind, hash, dict_deadline_of(dict, kind, entry));
 }
 
 void dict_add_at(struct dict *dict, const struct dict_place *place, void *entry)
@@ -168,7 +171,12 @@ void dict_replace_at(struct dict *dict, const struct dict_place *place, void *en
 
 void dict_deadline_at(struct dict *dict, const struct dict_place *place, int64_t deadline)
 {
-    table_note_deadline(&dict->tables[place->table], place->hash, deadline);
+    table_note_deadline(&dict->tables[place->table], DEADLINE_OWN, place->hash, deadline);
+}
+
+void dict_inner_deadline_at(struct dict *dict, const struct dict_place *place, int64_t deadline)
+{
+    table_note_deadline(&dict->tables[place->table], DEADLINE_INNER, place->hash, deadline);
 }
 
 void dict_take_at(struct dict *dict, const struct dict_place *place, void *entry)

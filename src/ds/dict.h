@@ -33,6 +33,8 @@ struct dict_type {
     void (*free)(void *entry, void *owner);
     /* When the entry is due, or NO_DEADLINE. With it the dict keeps an index ordered by deadline. */
     int64_t (*deadline)(const void *entry);
+    /* The same for the first part of an entry to be due, such as a field of a hash. It gets an index of its own. */
+    int64_t (*inner_deadline)(const void *entry);
 };
 
 struct dict;
@@ -75,7 +77,8 @@ void dict_take_at(struct dict *dict, const struct dict_place *place, void *entry
 
 /* Call when the deadline of the entry there has become earlier. Adding and replacing read the deadline themselves. */
 void dict_deadline_at(struct dict *dict, const struct dict_place *place, int64_t deadline);
-/* No entry is due before this. It may be too early, until dict_collect_due() has looked. */
+void dict_inner_deadline_at(struct dict *dict, const struct dict_place *place, int64_t deadline);
+/* No entry, nor any part of one, is due before this. It may be too early, until dict_collect_due() has looked. */
 int64_t dict_earliest(const struct dict *dict);
 /*
  * Looks at a few buckets that may hold entries due at `now`, and lists up to `room` of those. They stay in the index
@@ -113,8 +116,13 @@ void *dict_next(struct dict_iter *iter);
 void *dict_random(const struct dict *dict);
 /* Up to `room` entries from a random spot; at least one unless the dict is empty. */
 size_t dict_sample(const struct dict *dict, void **entries, size_t room);
-/* The same among entries with a deadline, from a random spot or the earliest. May find none although some exist. */
-size_t dict_sample_timed(struct dict *dict, bool earliest, void **entries, size_t room);
+/* The same among entries with a deadline of their own. May find none although some exist; a retry then gets further. */
+size_t dict_sample_timed(struct dict *dict, void **entries, size_t room);
+/*
+ * The entry whose own deadline is the earliest. If many deadlines have been removed or put off, the search stops after
+ * a bounded number of buckets and returns the earliest that it met, or NULL; a retry then gets further.
+ */
+void *dict_find_earliest(struct dict *dict);
 
 struct dict_shape {
     size_t used[2];

@@ -24,11 +24,17 @@ struct dict_env {
     _Atomic size_t rehash_bytes;
 };
 
+enum deadline_kind {
+    DEADLINE_OWN,
+    DEADLINE_INNER,
+    DEADLINE_KINDS
+};
+
 struct dict_table {
     uint64_t *buckets;
     size_t size;
     size_t used;
-    uint64_t *urgencies; /* the deadline index; NULL until an entry has a deadline */
+    uint64_t *urgencies[DEADLINE_KINDS]; /* the deadline indexes; each is NULL until an entry has such a deadline */
 };
 
 struct dict {
@@ -125,4 +131,10 @@ void dict_shrink_if_due(struct dict *dict);
 
 /* dict_deadline.c */
 size_t table_index_words(const struct dict_table *table);
-void table_note_deadline(struct dict_table *table, uint64_t hash, int64_t deadline);
+void table_note_deadline(struct dict_table *table, enum deadline_kind kind, uint64_t hash, int64_t deadline);
+
+static inline int64_t dict_deadline_of(const struct dict *dict, enum deadline_kind kind, const void *entry)
+{
+    int64_t (*read)(const void *) = kind == DEADLINE_OWN ? dict->type->deadline : dict->type->inner_deadline;
+    return read ? read(entry) : NO_DEADLINE;
+}

@@ -54,7 +54,8 @@ static struct dict_table table_new(size_t size)
 
 static void table_free(struct dict_table *table)
 {
-    dict_words_free(table->urgencies, table_index_words(table));
+    for (enum deadline_kind kind = 0; kind < DEADLINE_KINDS; kind++)
+        dict_words_free(table->urgencies[kind], table_index_words(table));
     dict_words_free(table->buckets, table->size);
     *table = (struct dict_table){ 0 };
 }
@@ -171,8 +172,10 @@ static void move_bucket(struct dict *dict, size_t index)
         next = chain_next(entry);
         uint64_t hash = dict_hash_entry(dict, entry);
         table_push(to, hash, entry);
-        if (from->urgencies)
-            table_note_deadline(to, hash, dict->type->deadline(entry));
+        for (enum deadline_kind kind = 0; kind < DEADLINE_KINDS; kind++) {
+            if (from->urgencies[kind])
+                table_note_deadline(to, kind, hash, dict_deadline_of(dict, kind, entry));
+        }
         from->used--;
     }
     from->buckets[index] = 0;

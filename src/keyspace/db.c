@@ -340,7 +340,7 @@ static void follow_up(struct db *db, struct slice key, const struct event_info *
         db_remove_unasked(db, entry, EVENT_DEL);
     } else if (value->type == VALUE_HASH && UNLIKELY(hash_kind.earliest(value) != NO_DEADLINE)) {
         struct dict_place place = place_of(db, entry);
-        dict_deadline_at(db->keys.dict, &place, hash_kind.earliest(value));
+        dict_inner_deadline_at(db->keys.dict, &place, hash_kind.earliest(value));
         db->keys.had_field_deadlines = true;
     }
 }

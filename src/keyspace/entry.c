@@ -72,12 +72,15 @@ struct slice entry_string(const struct entry *entry)
     return value ? string_bytes(value) : (struct slice){ entry_payload(entry), entry->value_size };
 }
 
+static int64_t first_field_deadline(const void *entry)
+{
+    return entry_type(entry) == VALUE_HASH ? hash_kind.earliest(entry_value(entry)) : NO_DEADLINE;
+}
+
 int64_t entry_next_due(const struct entry *entry)
 {
     int64_t deadline = entry_deadline(entry);
-    if (entry_type(entry) != VALUE_HASH)
-        return deadline;
-    int64_t first_field = hash_kind.earliest(entry_value(entry));
+    int64_t first_field = first_field_deadline(entry);
     return LESSER(deadline, first_field);
 }
 
@@ -105,7 +108,7 @@ static struct slice key_of(const void *entry)
 
 static int64_t deadline_of(const void *entry)
 {
-    return entry_next_due(entry);
+    return entry_deadline(entry);
 }
 
 static void free_with_value(void *entry, void *owner UNUSED)
@@ -116,4 +119,6 @@ static void free_with_value(void *entry, void *owner UNUSED)
     entry_free_shell(entry);
 }
 
-const struct dict_type entry_dict_type = { .key = key_of, .free = free_with_value, .deadline = deadline_of };
+const struct dict_type entry_dict_type = {
+    .key = key_of, .free = free_with_value, .deadline = deadline_of, .inner_deadline = first_field_deadline
+};

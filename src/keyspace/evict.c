@@ -27,7 +27,6 @@ enum {
     SHORTLIST_MAX = 8,
     SAMPLE_GROUP = 16,
     SHORTLIST_LIFE_MS = 100,
-    EARLIEST_TRIES = 8,
     LEFT_OUT_MAX = 4,
 };
 
@@ -272,8 +271,6 @@ static uint64_t score_of(const struct eviction *eviction, const struct entry *en
 /* `room` is how many the shortlist may hold. */
 static void consider(struct eviction *eviction, struct db *db, const struct entry *entry, size_t room)
 {
-    if (wants_deadline(eviction) && !entry->has_deadline)
-        return;
     struct candidate *list = eviction->shortlist;
     struct candidate candidate = { .score = score_of(eviction, entry), .db = db, .entry = entry };
     if (eviction->listed == room) {
@@ -288,10 +285,10 @@ static void consider(struct eviction *eviction, struct db *db, const struct entr
 }
 
 /* Returns how many keys it looked at. */
-static size_t sample_group(struct eviction *eviction, struct db *db, bool earliest, size_t room)
+static size_t sample_group(struct eviction *eviction, struct db *db, size_t room)
 {
     void *entries[SAMPLE_GROUP];
-    size_t count = wants_deadline(eviction) ? dict_sample_timed(db->keys.dict, earliest, entries, SAMPLE_GROUP)
+    size_t count = wants_deadline(eviction) ? dict_sample_timed(db->keys.dict, entries, SAMPLE_GROUP)
                                             : dict_sample(db->keys.dict, entries, SAMPLE_GROUP);
     for (size_t i = 0; i < count; i++)
         consider(eviction, db, entries[i], room);
@@ -306,22 +303,20 @@ static void list_samples(struct eviction *eviction, size_t total)
     bool is_ranked = eviction->keyspace->usage_kind != USAGE_UNUSED;
     size_t wanted = is_ranked ? (size_t)eviction->options.samples * SAMPLE_GROUP : 1;
     for (size_t seen = 0; seen < wanted || eviction->listed == 0;) {
-        size_t count = sample_group(eviction, random_db(eviction, total), false, room);
+        size_t count = sample_group(eviction, random_db(eviction, total), room);
         seen += GREATER(count, 1);
     }
 }
 
-/* The index knows each database's next deadline, unless that is a hash field's. */
 static void list_earliest(struct eviction *eviction)
 {
     struct keyspace *keyspace = eviction->keyspace;
     for (struct db *db = keyspace->dbs; db < keyspace->dbs + keyspace->db_count; db++) {
-        for (int i = 0; i < EARLIEST_TRIES && db->keys.with_deadline > 0; i++) {
-            int64_t expected = dict_earliest(db->keys.dict);
-            sample_group(eviction, db, true, 1);
-            if (dict_earliest(db->keys.dict) == expected && eviction->listed > 0)
-                break;
-        }
+        const struct entry *entry = NULL;
+        while (db->keys.with_deadline > 0 && !entry)
+            entry = dict_find_earliest(db->keys.dict);
+        if (entry)
+            consider(eviction, db, entry, 1);
     }
 }
 
@@ -329,7 +324,7 @@ static void fill_shortlist(struct eviction *eviction, size_t total)
 {
     if (eviction->options.policy == VOLATILE_TTL)
         list_earliest(eviction);
-    if (eviction->listed == 0)
+    else
         list_samples(eviction, total);
 
     if (eviction->keys.cap > 64 * KIB)

@@ -56,6 +56,8 @@ def test_the_keys_in_use_outlive_the_others(start_server, policy):
     payload = client.call("DUMP", "model")
     disuse = ("IDLETIME", 1000) if policy.endswith("lru") else ("FREQ", 5)
     client.pipeline(("RESTORE", n, 10**7, payload, *disuse) for n in range(10_000))
+    if policy.startswith("volatile"):
+        client.pipeline(("HSETEX", f"h{n}", "EX", 3600, "FIELDS", 1, "f", "v") for n in range(20_000))
     hot, cold = range(0, 10_000, 2), range(1, 10_000, 2)
     client.pipeline(("GET", n) for n in [*hot, *hot])
     set_limit(client, -3000 * len(VALUE))
@@ -79,12 +81,24 @@ def test_lru_goes_nearly_in_order(start_server):
 def test_volatile_ttl_takes_the_nearest_deadlines_first(start_server):
     client = start_server(maxmemory_policy="volatile-ttl").client()
     client.pipeline(("SET", n, VALUE, "EX", 10_000 + 100 * n) for n in random.Random(1).sample(range(5000), 5000))
-    client.pipeline([("HSET", "fields", "f", "v"), ("HEXPIRE", "fields", 10**7, "FIELDS", 1, "f")])
+    client.pipeline(("HSETEX", f"fields:{n}", "EX", 1000 + 200 * n, "FIELDS", 1, "f", "v") for n in range(5000))
     set_limit(client, -2000 * len(VALUE))
     client.call("CONFIG", "SET", "maxmemory", 0)
     left = present(client, range(5000))
     assert left == sorted(left)
     assert 1000 < left.count(0) < 3000
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_eviction_ends_when_hashes_with_field_deadlines_crowd_out_the_other_keys(start_server, policy):
+    client = start_server(maxmemory_policy=policy).client()
+    client.pipeline(("SET", n, "v", "EX", 7200) for n in range(300))
+    # The newer hashes come first in every chain, and outnumber the keys in every run of buckets.
+    client.pipeline(("HSETEX", f"h{n}", "EX", 3600, "FIELDS", 1, "f", "v") for n in range(3790))
+    client.call("CONFIG", "SET", "maxmemory", 1)
+    left = 3790 if policy.startswith("volatile") else 0
+    wait_until(lambda: client.call("DBSIZE") == left, "every key that may go to be evicted")
+    assert client.ask("SET", "k", "v").startswith("OOM")
 
 
 @pytest.mark.parametrize("policy", ["volatile-ttl", "volatile-lru", "volatile-random"])

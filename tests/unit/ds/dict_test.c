@@ -101,8 +101,13 @@ static void check_walk_and_samples(const struct model *model)
         assert_held(model, found[i]);
     if (count > 0)
         assert_held(model, dict_random(model->dict));
-    for (size_t i = dict_sample_timed(model->dict, random_below(2), found, ARRAY_LEN(found)); i-- > 0;)
+    for (size_t i = dict_sample_timed(model->dict, found, ARRAY_LEN(found)); i-- > 0;)
         assert_true(((struct numbered *)found[i])->deadline != NO_DEADLINE);
+    const struct numbered *earliest = dict_find_earliest(model->dict);
+    if (earliest) {
+        assert_held(model, earliest);
+        assert_true(earliest->deadline != NO_DEADLINE);
+    }
 }
 
 static void check_prefetch(const struct model *model)
