@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "acl/declarations.h"
 #include "acl/denials.h"
-#include "acl/roster.h"
 #include "base/file.h"
 #include "base/mem.h"
 #include "base/text.h"
@@ -120,7 +120,7 @@ static bool declare(const struct acl *acl, struct map *users, struct slice text,
     if (words.count > 0)
         map_delete(users, words.items[0]);
     struct rule_env env = rule_env(acl);
-    bool declared = roster_declare(users, &env, words.count, words.items, error);
+    bool declared = declarations_add(users, &env, words.count, words.items, error);
     words_free(&words);
     return declared;
 }
@@ -147,14 +147,14 @@ static void format_declarations(void *owner, struct buf *out)
         return;
     struct buf stock_line = { 0 };
     struct acl_user *stock = stock_user(acl);
-    roster_append_config_line(stock, &stock_line);
+    declarations_append_config_line(stock, &stock_line);
     user_free(stock);
 
     size_t count;
     struct acl_user **users = acl_sorted_users(acl, &count);
     for (size_t i = 0; i < count; i++) {
         size_t start = out->len;
-        roster_append_config_line(users[i], out);
+        declarations_append_config_line(users[i], out);
         if (slice_equal(slice_skip(buf_slice(out), start), buf_slice(&stock_line)))
             out->len = start;
     }
@@ -240,7 +240,7 @@ bool acl_load_file(struct acl *acl, struct buf *error)
     if (!loaded)
         buf_printf(error, "Error loading ACLs, opening file '%s': %s", path,
                    errno == EFBIG ? "an ACL file may have at most 64 MB" : strerror(errno));
-    loaded = loaded && roster_read(incoming, &env, path, buf_slice(&contents), error);
+    loaded = loaded && declarations_read(incoming, &env, path, buf_slice(&contents), error);
     if (loaded)
         replace_users(acl, incoming);
     map_free(incoming);
@@ -324,7 +324,7 @@ void acl_listen(struct acl *acl, struct acl_listener listener)
 
 bool acl_set_user(struct acl *acl, struct slice name, size_t count, const struct slice *rules, struct buf *error)
 {
-    const char *problem = roster_check_name(name);
+    const char *problem = declarations_check_name(name);
     if (problem) {
         buf_printf(error, "%s", problem);
         return false;

@@ -19,9 +19,9 @@
 
 enum {
     TRIES_MAX = 3,
-    MENDING_MAX_MS = 2000,
+    FORK_WAIT_MAX_MS = 2000,
     /* Fewer split pieces than this slow a fork by under a millisecond. */
-    MENDING_PIECES = 16,
+    FORK_WAIT_PIECES = 16,
     /* The loop cannot map memory during such a step. */
     POPULATE_STEP = 64 * KIB
 };
@@ -198,13 +198,13 @@ void huge_set_child(bool alive)
     unlock_and_merge();
 }
 
-bool huge_is_mending(void)
+bool huge_pages_merging(void)
 {
     lock();
-    bool is_mending =
-        may_merge() && huge.waiting >= MENDING_PIECES && clock_steady_ms() - huge.child_ended_ms < MENDING_MAX_MS;
+    bool is_merging =
+        may_merge() && huge.waiting >= FORK_WAIT_PIECES && clock_steady_ms() - huge.child_ended_ms < FORK_WAIT_MAX_MS;
     unlock();
-    return is_mending;
+    return is_merging;
 }
 
 size_t huge_pending(void)

@@ -21,6 +21,6 @@ void huge_forget(void *start, size_t size);
 /* Merging would copy what a child shares, so it waits. Writes meanwhile split pages, so afterwards all are redone. */
 void huge_set_child(bool alive);
 /* True for a short while after a child, as long as so much is split that a fork had better wait. */
-bool huge_is_mending(void);
+bool huge_pages_merging(void);
 /* Bytes that wait to be merged. */
 size_t huge_pending(void);

@@ -1,4 +1,4 @@
-/* Chance. */
+/* Random numbers: quick ones for sampling, and ones from the kernel for secrets. */
 #pragma once
 
 #include "base/macros.h"

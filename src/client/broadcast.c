@@ -8,7 +8,7 @@
 #define QUEUE_KEEP_MAX (64 * KIB)
 
 struct broadcast {
-    struct roster *prefixes;
+    struct topic_table *prefixes;
     struct prefix_index *index;
     struct buf notes; /* struct note */
     struct buf names; /* the bytes of their keys */
@@ -16,7 +16,7 @@ struct broadcast {
 };
 
 struct note {
-    struct group *prefix; /* NULL once its last listener has left */
+    struct topic *prefix; /* NULL once its last listener has left */
     size_t name_offset;
     struct changed_key key;
 };
@@ -35,7 +35,7 @@ static struct note *notes_of(const struct broadcast *broadcast, size_t *count)
 struct broadcast *broadcast_new(struct dict_env *dicts)
 {
     struct broadcast *broadcast = MEM_NEW(struct broadcast);
-    broadcast->prefixes = roster_new(dicts, 0);
+    broadcast->prefixes = topic_table_new(dicts, 0);
     broadcast->index = prefix_index_new(dicts);
     return broadcast;
 }
@@ -49,7 +49,7 @@ static void free_queue(struct broadcast *broadcast)
 
 void broadcast_free(struct broadcast *broadcast)
 {
-    roster_free(broadcast->prefixes);
+    topic_table_free(broadcast->prefixes);
     prefix_index_free(broadcast->index);
     free_queue(broadcast);
     mem_free(broadcast);
@@ -57,25 +57,25 @@ void broadcast_free(struct broadcast *broadcast)
 
 size_t broadcast_prefix_count(const struct broadcast *broadcast)
 {
-    return roster_group_count(broadcast->prefixes);
+    return topic_table_count(broadcast->prefixes);
 }
 
 struct slice *broadcast_listen(struct broadcast *broadcast, struct client *client, struct link *listens,
                                struct slice prefix)
 {
-    struct member *member = roster_join(broadcast->prefixes, prefix, client);
+    struct member *member = topic_table_join(broadcast->prefixes, prefix, client);
     if (!member)
         return NULL;
     ring_append(listens, &member->of_client);
-    if (member->group->count == 1)
-        prefix_index_add(broadcast->index, prefix, &member->group->listed);
-    return &member->group->name;
+    if (member->topic->count == 1)
+        prefix_index_add(broadcast->index, prefix, &member->topic->listed);
+    return &member->topic->name;
 }
 
 void broadcast_stop_listening(struct broadcast *broadcast, struct link *listens)
 {
     RING_EACH(node, listens) {
-        struct group *prefix = MEMBER_OF_CLIENT(node)->group;
+        struct topic *prefix = MEMBER_OF_CLIENT(node)->topic;
         if (prefix->count == 1)
             prefix_index_remove(broadcast->index, prefix->name, &prefix->listed);
     }
@@ -86,13 +86,13 @@ void broadcast_stop_listening(struct broadcast *broadcast, struct link *listens)
             notes[i].prefix = NULL;
     }
     RING_EACH(node, listens)
-        roster_leave(MEMBER_OF_CLIENT(node));
+        topic_table_leave(MEMBER_OF_CLIENT(node));
 }
 
 static void note_if_matching(void *context, struct link *item)
 {
     struct noting *noting = context;
-    struct group *prefix = CONTAINER_OF(item, struct group, listed);
+    struct topic *prefix = CONTAINER_OF(item, struct topic, listed);
     if (!slice_equal(slice_head(noting->note.key.name, prefix->name.len), prefix->name))
         return;
     noting->note.prefix = prefix;
@@ -135,7 +135,7 @@ static size_t send_batch(struct broadcast *broadcast, const struct note *notes, 
             keys[distinct - 1].writer = 0;
     }
     RING_EACH(node, &notes->prefix->members)
-        send(context, MEMBER_IN_GROUP(node)->client, keys, distinct);
+        send(context, MEMBER_IN_TOPIC(node)->client, keys, distinct);
     return taken;
 }
 

@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "client/roster.h"
+#include "client/topic_table.h"
 
 struct broadcast;
 

@@ -30,7 +30,7 @@ void client_push(struct client *client, struct slice frame)
 
 size_t client_reply_room(const struct client *client)
 {
-    size_t limit = (size_t)client->family->limits.output[client_class(client)].hard;
+    size_t limit = (size_t)client->clients->limits.output[client_class(client)].hard;
     if (limit == 0 || limit > CHOSEN_REPLY_MAX)
         limit = CHOSEN_REPLY_MAX;
     size_t unsent = client->conn ? conn_unsent(client->conn) : 0;
@@ -45,7 +45,7 @@ size_t client_memory(const struct client *client)
 
 void client_count_queued(struct client *client, size_t bytes)
 {
-    client->family->queued_bytes += bytes - client->queued_bytes;
+    client->clients->queued_bytes += bytes - client->queued_bytes;
     client->queued_bytes = bytes;
 }
 

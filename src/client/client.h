@@ -48,10 +48,10 @@ struct client {
     uint32_t flags;
     int db;
     struct reply reply;
-    struct conn *conn;      /* NULL if internal */
-    struct acl_user *user;  /* NULL: may do anything */
-    struct clients *family; /* the registry that it is in */
-    struct exec *exec;      /* which serves its connection */
+    struct conn *conn;       /* NULL if internal */
+    struct acl_user *user;   /* NULL: may do anything */
+    struct clients *clients; /* the registry that it is in */
+    struct exec *exec;       /* which serves its connection */
     struct request_progress progress;
     const struct command_slot *last_command;
     uint64_t commands_run;

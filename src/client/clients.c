@@ -86,7 +86,7 @@ struct client *clients_add_internal(struct clients *clients, uint32_t flags, str
     struct client *client = mem_alloc(sizeof *client);
     *client = (struct client){ .flags = flags | CLIENT_AUTHENTICATED,
                                .reply = { .out = out, .protocol = 2 },
-                               .family = clients,
+                               .clients = clients,
                                .created_ms = now,
                                .last_active_ms = now,
                                .id = ++clients->last_id };
@@ -131,12 +131,12 @@ void clients_on_reset(struct clients *clients, client_hook *hook, void *owner)
 
 void clients_run_reset_hooks(struct client *client)
 {
-    run_hooks(&client->family->reset_hooks, client);
+    run_hooks(&client->clients->reset_hooks, client);
 }
 
 void clients_remove(struct client *client)
 {
-    struct clients *clients = client->family;
+    struct clients *clients = client->clients;
     run_hooks(&clients->reset_hooks, client);
     run_hooks(&clients->close_hooks, client);
     link_remove(&client->link);

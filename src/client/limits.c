@@ -26,7 +26,7 @@ static void drop(struct client *client, const char *why, uint64_t *count)
 
 void client_check_input(struct client *client, size_t unread)
 {
-    struct clients *clients = client->family;
+    struct clients *clients = client->clients;
     if (unread + client->queued_bytes > (size_t)clients->limits.max_input && !(client->flags & CLIENT_PRIMARY))
         drop(client, "its input is over client-query-buffer-limit",
              &clients->counts.client_query_buffer_limit_disconnections);
@@ -37,13 +37,13 @@ static bool soft_limit_has_lasted(struct client *client, const struct output_lim
     int64_t now = clock_steady_ms();
     if (client->over_soft_limit_ms == 0)
         client->over_soft_limit_ms = now;
-    client->family->some_over_soft_limit = true;
+    client->clients->some_over_soft_limit = true;
     return now - client->over_soft_limit_ms > limit->soft_seconds * 1000;
 }
 
 static void check_output(struct client *client, size_t coming)
 {
-    const struct output_limit *limit = &client->family->limits.output[client_class(client)];
+    const struct output_limit *limit = &client->clients->limits.output[client_class(client)];
     /* Replication bounds a replica's stream by itself. */
     if ((limit->hard == 0 && limit->soft == 0) || (client->flags & CLIENT_REPLICA))
         return;
@@ -54,7 +54,7 @@ static void check_output(struct client *client, size_t coming)
     bool over = (limit->hard > 0 && unsent >= limit->hard) || (over_soft && soft_limit_has_lasted(client, limit));
     if (over && !conn_is_closed(client->conn))
         drop(client, "its output is over client-output-buffer-limit",
-             &client->family->counts.client_output_buffer_limit_disconnections);
+             &client->clients->counts.client_output_buffer_limit_disconnections);
 }
 
 void client_check_output(struct client *client)
@@ -69,13 +69,13 @@ static bool is_exempt(const struct client *client)
 
 static void evict(struct client *client)
 {
-    drop(client, "clients hold more than maxmemory-clients", &client->family->counts.evicted_clients);
+    drop(client, "clients hold more than maxmemory-clients", &client->clients->counts.evicted_clients);
 }
 
 bool client_reply_may_grow(void *owner, size_t bytes)
 {
     struct client *client = owner;
-    size_t limit = client->family->memory_limit;
+    size_t limit = client->clients->memory_limit;
     check_output(client, bytes);
     if (limit > 0 && conn_unsent(client->conn) + bytes > limit && !is_exempt(client) && !conn_is_closed(client->conn))
         evict(client);
@@ -131,7 +131,7 @@ void clients_limit_memory(struct clients *clients, size_t buffer_bytes, size_t m
 static bool has_idled(const struct client *client, int64_t now_ms)
 {
     const uint32_t exempt = CLIENT_WAITING | CLIENT_SUBSCRIBED | CLIENT_MONITOR | CLIENT_REPLICA | CLIENT_PRIMARY;
-    int64_t seconds = client->family->limits.idle_seconds;
+    int64_t seconds = client->clients->limits.idle_seconds;
     return seconds > 0 && !(client->flags & exempt) && now_ms - client->last_active_ms > seconds * 1000;
 }
 

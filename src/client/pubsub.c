@@ -3,7 +3,7 @@
 #include "base/glob.h"
 #include "base/mem.h"
 #include "client/prefix_index.h"
-#include "client/roster.h"
+#include "client/topic_table.h"
 #include "spec/registry.h"
 
 /* A frame buffer that grew past this is freed after its message. */
@@ -27,8 +27,8 @@ struct pubsub_stats {
 static const struct stat_spec pubsub_stat_table[] = { PUBSUB_STATS(PUBSUB_STAT) };
 
 struct pubsub {
-    struct roster *topics[TOPIC_KIND_COUNT];
-    struct prefix_index *patterns; /* their groups, by literal start */
+    struct topic_table *topics[TOPIC_KIND_COUNT];
+    struct prefix_index *patterns; /* their topics, by literal start */
     struct buf frames[2];          /* the message being delivered, in RESP2 and in RESP3 */
     struct pubsub_stats stats;
 };
@@ -83,11 +83,11 @@ static struct subscriber *become_subscriber(struct pubsub *pubsub, struct client
 
 void pubsub_subscribe(struct pubsub *pubsub, struct client *client, enum topic_kind kind, struct slice name)
 {
-    struct member *member = roster_join(pubsub->topics[kind], name, client);
+    struct member *member = topic_table_join(pubsub->topics[kind], name, client);
     if (!member)
         return;
-    if (kind == TOPIC_PATTERN && member->group->count == 1)
-        prefix_index_add(pubsub->patterns, literal_start(name), &member->group->listed);
+    if (kind == TOPIC_PATTERN && member->topic->count == 1)
+        prefix_index_add(pubsub->patterns, literal_start(name), &member->topic->listed);
     struct subscriber *subscriber = become_subscriber(pubsub, client);
     ring_append(&subscriber->members[kind], &member->of_client);
     subscriber->counts[kind]++;
@@ -96,9 +96,9 @@ void pubsub_subscribe(struct pubsub *pubsub, struct client *client, enum topic_k
 static void end_subscription(struct pubsub *pubsub, enum topic_kind kind, struct member *member)
 {
     struct client *client = member->client;
-    if (kind == TOPIC_PATTERN && member->group->count == 1)
-        prefix_index_remove(pubsub->patterns, literal_start(member->group->name), &member->group->listed);
-    roster_leave(member);
+    if (kind == TOPIC_PATTERN && member->topic->count == 1)
+        prefix_index_remove(pubsub->patterns, literal_start(member->topic->name), &member->topic->listed);
+    topic_table_leave(member);
 
     size_t *counts = client->subscriber->counts;
     counts[kind]--;
@@ -112,7 +112,7 @@ static void end_subscription(struct pubsub *pubsub, enum topic_kind kind, struct
 
 void pubsub_unsubscribe(struct pubsub *pubsub, struct client *client, enum topic_kind kind, struct slice name)
 {
-    struct member *member = roster_member(pubsub->topics[kind], name, client);
+    struct member *member = topic_table_member(pubsub->topics[kind], name, client);
     if (member)
         end_subscription(pubsub, kind, member);
 }
@@ -140,11 +140,11 @@ static void encode_message(struct reply *frame, enum topic_kind kind, struct sli
     reply_bulk(frame, delivery->message);
 }
 
-static void deliver(struct delivery *delivery, enum topic_kind kind, struct group *topic)
+static void deliver(struct delivery *delivery, enum topic_kind kind, struct topic *topic)
 {
     struct buf *frames = delivery->pubsub->frames;
     RING_EACH(node, &topic->members) {
-        struct client *client = MEMBER_IN_GROUP(node)->client;
+        struct client *client = MEMBER_IN_TOPIC(node)->client;
         struct buf *frame = &frames[client->reply.protocol == 3];
         if (frame->len == 0)
             encode_message(&(struct reply){ frame, client->reply.protocol }, kind, topic->name, delivery);
@@ -161,7 +161,7 @@ static void deliver(struct delivery *delivery, enum topic_kind kind, struct grou
 static void deliver_if_matching(void *context, struct link *item)
 {
     struct delivery *delivery = context;
-    struct group *pattern = CONTAINER_OF(item, struct group, listed);
+    struct topic *pattern = CONTAINER_OF(item, struct topic, listed);
     if (glob_match(pattern->name, delivery->channel))
         deliver(delivery, TOPIC_PATTERN, pattern);
 }
@@ -169,7 +169,7 @@ static void deliver_if_matching(void *context, struct link *item)
 size_t pubsub_publish(struct pubsub *pubsub, enum topic_kind kind, struct slice channel, struct slice message)
 {
     struct delivery delivery = { pubsub, channel, message, 0 };
-    struct group *topic = roster_group(pubsub->topics[kind], channel);
+    struct topic *topic = topic_table_find(pubsub->topics[kind], channel);
     if (topic)
         deliver(&delivery, kind, topic);
     if (kind == TOPIC_CHANNEL)
@@ -184,7 +184,7 @@ bool pubsub_has_subscribers(const struct pubsub *pubsub)
 
 size_t pubsub_topic_count(const struct pubsub *pubsub, enum topic_kind kind)
 {
-    return roster_group_count(pubsub->topics[kind]);
+    return topic_table_count(pubsub->topics[kind]);
 }
 
 struct topic_walk {
@@ -193,7 +193,7 @@ struct topic_walk {
     enum topic_kind kind;
 };
 
-static void visit_topic(void *context, struct group *topic)
+static void visit_topic(void *context, struct topic *topic)
 {
     const struct topic_walk *walk = context;
     walk->visit(walk->context, walk->kind, topic->name);
@@ -201,12 +201,12 @@ static void visit_topic(void *context, struct group *topic)
 
 void pubsub_each_topic(const struct pubsub *pubsub, enum topic_kind kind, topic_visitor *visit, void *context)
 {
-    roster_each_group(pubsub->topics[kind], visit_topic, &(struct topic_walk){ visit, context, kind });
+    topic_table_each(pubsub->topics[kind], visit_topic, &(struct topic_walk){ visit, context, kind });
 }
 
 size_t pubsub_subscriber_count(const struct pubsub *pubsub, enum topic_kind kind, struct slice name)
 {
-    const struct group *topic = roster_group(pubsub->topics[kind], name);
+    const struct topic *topic = topic_table_find(pubsub->topics[kind], name);
     return topic ? topic->count : 0;
 }
 
@@ -219,20 +219,20 @@ void pubsub_each_subscription(const struct client *client, topic_visitor *visit,
 {
     for (enum topic_kind kind = 0; client->subscriber && kind < TOPIC_KIND_COUNT; kind++) {
         RING_EACH(node, &client->subscriber->members[kind])
-            visit(context, kind, MEMBER_OF_CLIENT(node)->group->name);
+            visit(context, kind, MEMBER_OF_CLIENT(node)->topic->name);
     }
 }
 
 struct slice pubsub_oldest_subscription(const struct client *client, enum topic_kind kind)
 {
-    return MEMBER_OF_CLIENT(client->subscriber->members[kind].next)->group->name;
+    return MEMBER_OF_CLIENT(client->subscriber->members[kind].next)->topic->name;
 }
 
 struct pubsub *pubsub_new(struct registry *registry, struct dict_env *dicts, struct clients *clients)
 {
     struct pubsub *pubsub = MEM_NEW(struct pubsub);
     for (int kind = 0; kind < TOPIC_KIND_COUNT; kind++)
-        pubsub->topics[kind] = roster_new(dicts, kind);
+        pubsub->topics[kind] = topic_table_new(dicts, kind);
     pubsub->patterns = prefix_index_new(dicts);
     registry_add_stats(registry, pubsub_stat_table, ARRAY_LEN(pubsub_stat_table), &pubsub->stats, pubsub);
     clients_on_reset(clients, end_all_subscriptions, pubsub);
@@ -242,7 +242,7 @@ struct pubsub *pubsub_new(struct registry *registry, struct dict_env *dicts, str
 void pubsub_free(struct pubsub *pubsub)
 {
     for (int kind = 0; kind < TOPIC_KIND_COUNT; kind++)
-        roster_free(pubsub->topics[kind]);
+        topic_table_free(pubsub->topics[kind]);
     prefix_index_free(pubsub->patterns);
     buf_free(&pubsub->frames[0]);
     buf_free(&pubsub->frames[1]);

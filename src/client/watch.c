@@ -1,7 +1,7 @@
 #include "client/watch.h"
 
 #include "base/mem.h"
-#include "client/roster.h"
+#include "client/topic_table.h"
 #include "keyspace/db.h"
 #include "spec/registry.h"
 
@@ -27,7 +27,7 @@ struct watch {
 };
 
 struct watched_db {
-    struct roster *keys; /* NULL until needed */
+    struct topic_table *keys; /* NULL until needed */
 };
 
 struct watched {
@@ -49,7 +49,7 @@ static enum presence presence_of(const struct db *db, struct slice key)
     return db_is_gone(db, entry) ? KEY_DUE : KEY_LIVE;
 }
 
-static struct roster *keys_of(const struct watch *watch, int db)
+static struct topic_table *keys_of(const struct watch *watch, int db)
 {
     return watch->dbs ? watch->dbs[db].keys : NULL;
 }
@@ -59,24 +59,24 @@ static int64_t count_watched_keys(void *owner)
     const struct watch *watch = owner;
     size_t total = 0;
     for (int db = 0; db < watch->db_count; db++)
-        total += keys_of(watch, db) ? roster_group_count(keys_of(watch, db)) : 0;
+        total += keys_of(watch, db) ? topic_table_count(keys_of(watch, db)) : 0;
     return (int64_t)total;
 }
 
-static struct roster *open_keys_of(struct watch *watch, int db)
+static struct topic_table *open_keys_of(struct watch *watch, int db)
 {
     if (!watch->dbs) {
         watch->db_count = keyspace_db_count(watch->keyspace);
         watch->dbs = mem_zalloc((size_t)watch->db_count * sizeof *watch->dbs);
     }
     if (!watch->dbs[db].keys)
-        watch->dbs[db].keys = roster_new(watch->dicts, db);
+        watch->dbs[db].keys = topic_table_new(watch->dicts, db);
     return watch->dbs[db].keys;
 }
 
 void watch_add(struct watch *watch, struct client *client, struct slice key)
 {
-    struct member *member = roster_join(open_keys_of(watch, client->db), key, client);
+    struct member *member = topic_table_join(open_keys_of(watch, client->db), key, client);
     if (!member)
         return;
     member->mark = presence_of(keyspace_db(watch->keyspace, client->db), key) == KEY_DUE;
@@ -95,7 +95,7 @@ void watch_forget(struct watch *watch, struct client *client)
     if (!client->watched)
         return;
     RING_EACH(node, &client->watched->members)
-        roster_leave(MEMBER_OF_CLIENT(node));
+        topic_table_leave(MEMBER_OF_CLIENT(node));
     mem_free(client->watched);
     client->watched = NULL;
     watch->stats.watching_clients--;
@@ -109,8 +109,8 @@ bool watch_is_broken(const struct watch *watch, const struct client *client)
         return false;
     RING_EACH(node, &client->watched->members) {
         const struct member *member = MEMBER_OF_CLIENT(node);
-        const struct db *db = keyspace_db(watch->keyspace, roster_label(member->roster));
-        if (!member->mark && presence_of(db, member->group->name) == KEY_DUE)
+        const struct db *db = keyspace_db(watch->keyspace, topic_table_label(member->table));
+        if (!member->mark && presence_of(db, member->topic->name) == KEY_DUE)
             return true;
     }
     return false;
@@ -125,18 +125,18 @@ size_t watch_count(const struct client *client)
 static void break_watch(struct member *member)
 {
     member->client->flags |= CLIENT_WATCH_BROKEN;
-    link_remove(&member->in_group);
+    link_remove(&member->in_topic);
 }
 
 static NOINLINE void touch_key(const struct watch *watch, const struct change *change)
 {
-    const struct roster *keys = keys_of(watch, change->db);
-    struct group *key = keys ? roster_group(keys, change->key) : NULL;
+    const struct topic_table *keys = keys_of(watch, change->db);
+    struct topic *key = keys ? topic_table_find(keys, change->key) : NULL;
     if (!key)
         return;
     bool removed = change->event == EVENT_EXPIRED || change->event == EVENT_EVICTED || change->event == EVENT_DEL;
     RING_EACH(node, &key->members) {
-        struct member *member = MEMBER_IN_GROUP(node);
+        struct member *member = MEMBER_IN_TOPIC(node);
         if (member->mark && removed)
             member->mark = false;
         else
@@ -150,36 +150,36 @@ void watch_key_changed(struct watch *watch, const struct change *change)
         touch_key(watch, change);
 }
 
-static void key_is_leaving(void *db, struct group *key)
+static void key_is_leaving(void *db, struct topic *key)
 {
     if (presence_of(db, key->name) == KEY_MISSING)
         return;
     RING_EACH(node, &key->members) {
-        if (!MEMBER_IN_GROUP(node)->mark)
-            break_watch(MEMBER_IN_GROUP(node));
+        if (!MEMBER_IN_TOPIC(node)->mark)
+            break_watch(MEMBER_IN_TOPIC(node));
     }
 }
 
-static void key_has_arrived(void *db, struct group *key)
+static void key_has_arrived(void *db, struct topic *key)
 {
     enum presence presence = presence_of(db, key->name);
     RING_EACH(node, &key->members) {
-        MEMBER_IN_GROUP(node)->mark = presence == KEY_DUE;
+        MEMBER_IN_TOPIC(node)->mark = presence == KEY_DUE;
         if (presence == KEY_LIVE)
-            break_watch(MEMBER_IN_GROUP(node));
+            break_watch(MEMBER_IN_TOPIC(node));
     }
 }
 
 void watch_db_replacing(struct watch *watch, int db)
 {
     if (keys_of(watch, db))
-        roster_each_group(keys_of(watch, db), key_is_leaving, keyspace_db(watch->keyspace, db));
+        topic_table_each(keys_of(watch, db), key_is_leaving, keyspace_db(watch->keyspace, db));
 }
 
 void watch_db_replaced(struct watch *watch, int db)
 {
     if (keys_of(watch, db))
-        roster_each_group(keys_of(watch, db), key_has_arrived, keyspace_db(watch->keyspace, db));
+        topic_table_each(keys_of(watch, db), key_has_arrived, keyspace_db(watch->keyspace, db));
 }
 
 static void forget_client(void *owner, struct client *client)
@@ -202,7 +202,7 @@ void watch_free(struct watch *watch)
 {
     for (int db = 0; db < watch->db_count; db++) {
         if (keys_of(watch, db))
-            roster_free(keys_of(watch, db));
+            topic_table_free(keys_of(watch, db));
     }
     mem_free(watch->dbs);
     mem_free(watch);

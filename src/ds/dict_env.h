@@ -1,4 +1,4 @@
-/* What a family of dicts shares: the hash secret, the fork rule, and the list of rehashes that are under way. */
+/* What all dicts of a server share: the hash secret, the fork rule, and the list of rehashes that are under way. */
 #pragma once
 
 #include "base/slice.h"

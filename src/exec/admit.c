@@ -95,8 +95,8 @@ static inline bool has_memory(struct checks *checks)
 {
     struct exec *exec = checks->exec;
     if (checks->asked.point == ADMIT_REQUEST)
-        exec->occasion.out_of_memory = !exec_make_room(exec);
-    return fail_if(checks, exec->occasion.out_of_memory && (checks->asked.flags & CMD_DENYOOM), VERDICT_OUT_OF_MEMORY);
+        exec->running.out_of_memory = !exec_make_room(exec);
+    return fail_if(checks, exec->running.out_of_memory && (checks->asked.flags & CMD_DENYOOM), VERDICT_OUT_OF_MEMORY);
 }
 
 /* Of the closed gates in a set, the first in the order of their enum gives the verdict. */
@@ -135,7 +135,7 @@ static inline bool may_fork_now(struct checks *checks)
 {
     const struct client *client = checks->asked.client;
     bool waits = UNLIKELY(checks->asked.flags & CMD_FORKS) && client->conn &&
-                 !(client->flags & (CLIENT_IN_MULTI | CLIENT_REPLAYS)) && huge_is_mending();
+                 !(client->flags & (CLIENT_IN_MULTI | CLIENT_REPLAYS)) && huge_pages_merging();
     if (waits)
         exec_retry_postponed_soon(checks->exec);
     return fail_if(checks, waits, VERDICT_WAIT);
@@ -206,7 +206,7 @@ FLATTEN enum request_fate exec_admit_request(struct exec *exec, struct client *c
 {
     uint32_t flags = flags_of(exec, client, request);
     if (UNLIKELY(client->flags & CLIENT_REPLAYS))
-        exec->occasion.out_of_memory = false;
+        exec->running.out_of_memory = false;
     enum verdict verdict = admit_at(ADMIT_REQUEST, exec, client, request, flags);
     if (UNLIKELY(verdict != VERDICT_RUN))
         return verdict == VERDICT_WAIT ? REQUEST_POSTPONED : REQUEST_ANSWERED;

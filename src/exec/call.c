@@ -51,12 +51,12 @@ void call_propagate_as(struct call *call, size_t argc, const struct slice *argv)
 {
     call->flags |= CALL_OWN_PROPAGATION;
     if (argc > 0)
-        propagation_queue(call->exec->propagation, call->exec->occasion.targets, db_index(call->db), argc, argv);
+        propagation_queue(call->exec->propagation, call->exec->running.targets, db_index(call->db), argc, argv);
 }
 
 void call_propagate_to_replicas(struct call *call)
 {
-    unsigned targets = call->exec->occasion.targets & TO_REPLICAS;
+    unsigned targets = call->exec->running.targets & TO_REPLICAS;
     propagation_queue(call->exec->propagation, targets, db_index(call->db), call->argc, call->argv);
 }
 

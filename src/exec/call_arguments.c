@@ -108,7 +108,7 @@ bool call_reply_fits(struct call *call, uint64_t count, size_t bytes_each)
 
 uint64_t call_string_max(const struct call *call)
 {
-    return call->client->flags & CLIENT_REPLAYS ? UINT32_MAX : (uint64_t)clients_max_bulk(call->client->family);
+    return call->client->flags & CLIENT_REPLAYS ? UINT32_MAX : (uint64_t)clients_max_bulk(call->client->clients);
 }
 
 bool call_string_fits(struct call *call, uint64_t size)

@@ -14,13 +14,13 @@ static void on_change(void *owner, const struct change *change)
     if (flags & EVENT_TOUCHES) {
         bool asked = !(flags & EVENT_UNASKED) && change->event != EVENT_HEXPIRED;
         watch_key_changed(parts->watch, change);
-        tracking_key_changed(parts->tracking, change->key, asked ? exec->occasion.client : NULL);
+        tracking_key_changed(parts->tracking, change->key, asked ? exec->running.client : NULL);
     }
     if ((flags & EVENT_WAKES) && UNLIKELY(blocking_has_key_waiters(parts->blocking)))
         blocking_key_changed(parts->blocking, change->db, change->key);
     if (UNLIKELY(flags & EVENT_UNASKED))
         propagation_queue(exec->propagation, TO_ALL, change->db, 2, (struct slice[]){ SLICE("DEL"), change->key });
-    if (UNLIKELY(exec->is_replica) && exec->occasion.client && !(exec->occasion.client->flags & CLIENT_REPLAYS))
+    if (UNLIKELY(exec->is_replica) && exec->running.client && !(exec->running.client->flags & CLIENT_REPLAYS))
         exec->own_change(exec->own_change_owner, change);
     notify_change(parts->notify, change);
 }

@@ -28,7 +28,7 @@ struct exec *exec_new(const struct exec_parts *parts)
     exec->propagation = propagation_new();
     exec->preview = preview_new();
     exec->values = keyspace_values(parts->keyspace);
-    exec->occasion.targets = TO_ALL;
+    exec->running.targets = TO_ALL;
     exec->evictor = task_new(parts->loop, exec_evict_in_background, exec);
     exec->retrier = task_new(parts->loop, release_postponed, exec);
     exec->error_counts = map_new(exec->values->dicts, mem_free);
@@ -37,7 +37,7 @@ struct exec *exec_new(const struct exec_parts *parts)
     keyspace_listen(parts->keyspace, exec_listener(exec));
     clients_on_reset(parts->clients, forget_transaction, NULL);
     exec_read_clock(exec);
-    exec_set_scene(exec, NULL);
+    exec_set_expiry_mode(exec, NULL);
     return exec;
 }
 
@@ -92,10 +92,10 @@ void exec_retry_postponed_soon(struct exec *exec)
 }
 
 /* The rest of a running batch goes by the new state. */
-static void update_scene(struct exec *exec)
+static void update_expiry_mode(struct exec *exec)
 {
     if (exec->depth > 0 && !loop_is_nested(exec->parts.loop))
-        exec_set_scene(exec, exec->occasion.client);
+        exec_set_expiry_mode(exec, exec->running.client);
 }
 
 void exec_set_pause(struct exec *exec, enum pause_reason reason, enum pause_level level)
@@ -107,7 +107,7 @@ void exec_set_pause(struct exec *exec, enum pause_reason reason, enum pause_leve
         exec->pause_level = GREATER(exec->pause_level, exec->pauses[i]);
     if (exec->pause_level < former && exec->has_postponed)
         release_postponed(exec);
-    update_scene(exec);
+    update_expiry_mode(exec);
 }
 
 enum pause_level exec_pause_level(const struct exec *exec)
@@ -118,7 +118,7 @@ enum pause_level exec_pause_level(const struct exec *exec)
 void exec_set_replica(struct exec *exec, bool is_replica)
 {
     exec->is_replica = is_replica;
-    update_scene(exec);
+    update_expiry_mode(exec);
 }
 
 bool exec_is_replica(const struct exec *exec)
@@ -133,7 +133,7 @@ void exec_set_backlog_memory(struct exec *exec, size_t bytes)
 
 void exec_set_targets(struct exec *exec, unsigned targets)
 {
-    exec->occasion.targets = targets;
+    exec->running.targets = targets;
 }
 
 uint64_t exec_command_count(const struct exec *exec)

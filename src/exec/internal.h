@@ -11,7 +11,7 @@ struct exec_counts {
 };
 
 /* What belongs to the outermost running command. A nested turn sets it aside while it runs another. */
-struct occasion {
+struct running_command {
     struct client *client; /* NULL for work that no client asked for */
     unsigned targets;
     bool out_of_memory;
@@ -28,7 +28,7 @@ struct exec {
     struct exec_parts parts;
     struct propagation *propagation;
     const struct value_env *values;
-    struct occasion occasion;
+    struct running_command running;
     unsigned depth; /* commands and brackets of work that are open */
     int64_t now_ms;
     uint64_t clock_age_ns; /* what commands have taken since that was read */
@@ -82,14 +82,14 @@ void exec_send_refusal(struct exec *exec, struct client *client, const struct re
 /* run.c */
 void exec_read_clock(struct exec *exec);
 /* Sets the keyspace's time and its way with deadlines, for this client's commands or, with NULL, for upkeep. */
-void exec_set_scene(struct exec *exec, const struct client *client);
-/* Admits and runs one request of the client for which the scene is set. False if it is postponed. */
+void exec_set_expiry_mode(struct exec *exec, const struct client *client);
+/* Admits and runs one request of the client whose expiry mode is set. False if it is postponed. */
 bool exec_dispatch(struct exec *exec, struct client *client, const struct request *request);
 
 /* What a turn inside a long job must put back. */
 struct interruption {
     bool happened;
-    struct occasion occasion;
+    struct running_command running;
     int64_t now_ms;
     enum expiry_mode mode;
 };

@@ -4,7 +4,7 @@
  * because only what the socket does not take outlives the command.
  */
 #include "exec/internal.h"
-#include "value/string.h"
+#include "value/string/string.h"
 
 enum {
     /* Below this, a copy costs less than a write of its own. */

@@ -94,7 +94,7 @@ void exec_evict_in_background(void *owner)
     bool is_over = limit_applies(exec) && measure(exec) > limit;
     if (is_over && exec->pause_level == PAUSE_NONE && eviction_has_candidate(exec->parts.eviction)) {
         exec_read_clock(exec);
-        exec_set_scene(exec, NULL);
+        exec_set_expiry_mode(exec, NULL);
         is_over = !evict_down_to(exec, limit, SLICE_NS) || exec->memory_ceiling > 0;
     } else {
         exec->memory_ceiling = 0;

@@ -19,7 +19,7 @@ void exec_read_clock(struct exec *exec)
     exec->last_ticks = clock_ticks();
 }
 
-void exec_set_scene(struct exec *exec, const struct client *client)
+void exec_set_expiry_mode(struct exec *exec, const struct client *client)
 {
     enum expiry_mode mode = exec->is_replica || exec->pause_level != PAUSE_NONE ? EXPIRY_HIDE : EXPIRY_REMOVE;
     if (client && (client->flags & CLIENT_REPLAYS))
@@ -32,9 +32,8 @@ struct interruption exec_interrupt(struct exec *exec)
     if (LIKELY(exec->depth == 0 && !loop_is_nested(exec->parts.loop)))
         return (struct interruption){ .happened = false };
     struct keyspace *keyspace = exec->parts.keyspace;
-    struct interruption interruption = { true, exec->occasion, keyspace_time(keyspace),
-                                         keyspace_expiry_mode(keyspace) };
-    exec->occasion = (struct occasion){ .targets = TO_ALL };
+    struct interruption interruption = { true, exec->running, keyspace_time(keyspace), keyspace_expiry_mode(keyspace) };
+    exec->running = (struct running_command){ .targets = TO_ALL };
     return interruption;
 }
 
@@ -42,7 +41,7 @@ void exec_carry_on(struct exec *exec, const struct interruption *interruption)
 {
     if (LIKELY(!interruption->happened))
         return;
-    exec->occasion = interruption->occasion;
+    exec->running = interruption->running;
     exec->now_ms = interruption->now_ms;
     keyspace_set_time(exec->parts.keyspace, interruption->now_ms, interruption->mode);
 }
@@ -75,7 +74,7 @@ static NOINLINE void show_to_monitors(struct exec *exec, const struct call *call
 static inline void record_time(struct exec *exec, const struct call *call, uint64_t nanoseconds)
 {
     struct command_slot *command = call->command;
-    if (UNLIKELY(exec->occasion.client->flags & CLIENT_LOG))
+    if (UNLIKELY(exec->running.client->flags & CLIENT_LOG))
         return;
     command->stats.nanoseconds += nanoseconds;
     if (LIKELY(!(call->flags & CALL_RETRY))) {
@@ -90,7 +89,7 @@ static inline void follow_write(struct exec *exec, const struct call *call, int 
 {
     if (propagation_is_on(exec->propagation) && !(call->flags & CALL_OWN_PROPAGATION) &&
         !(call->command->flags & CMD_RUNS_OTHERS))
-        propagation_queue(exec->propagation, exec->occasion.targets, db, call->argc, call->argv);
+        propagation_queue(exec->propagation, exec->running.targets, db, call->argc, call->argv);
 }
 
 /* Returns the call's flags. */
@@ -128,7 +127,7 @@ static inline unsigned run(struct exec *exec, struct client *client, const struc
         count_errors(exec, &call, mark);
     if (UNLIKELY(monitors_active(exec->parts.monitors)))
         show_to_monitors(exec, &call, false);
-    struct client *caller = exec->occasion.client;
+    struct client *caller = exec->running.client;
     if (UNLIKELY(caller->flags & CLIENT_TRACKING) &&
         (command->flags & (CMD_READONLY | CMD_RUNS_OTHERS)) == CMD_READONLY)
         tracking_note_read(exec->parts.tracking, caller, command->row, call.argc, call.argv);
@@ -154,8 +153,8 @@ static NOINLINE void release_pushes(struct client *client)
 static inline unsigned run_outermost(struct exec *exec, struct client *client, const struct request *request,
                                      unsigned flags)
 {
-    exec->occasion.client = client;
-    exec->occasion.targets = client->flags & CLIENT_LOG ? 0 : TO_ALL;
+    exec->running.client = client;
+    exec->running.targets = client->flags & CLIENT_LOG ? 0 : TO_ALL;
     bool leaves_no_stamp =
         UNLIKELY(client->flags & CLIENT_NO_TOUCH) && strcmp(request->command->full_name, "touch") != 0;
     if (leaves_no_stamp)
@@ -171,8 +170,8 @@ static inline unsigned run_outermost(struct exec *exec, struct client *client, c
         usage_suspend(exec->parts.keyspace, false);
     if (UNLIKELY(client->flags & CLIENT_TRACKING))
         tracking_command_done(exec->parts.tracking, client, request->command);
-    exec->occasion.client = NULL;
-    exec->occasion.targets = TO_ALL;
+    exec->running.client = NULL;
+    exec->running.targets = TO_ALL;
     if (exec->depth == 0 && propagation_flush(exec->propagation, true))
         client->write_offset = propagation_offset(exec->propagation);
     return flags;
@@ -196,7 +195,7 @@ static NOINLINE void serve_waiters(struct exec *exec)
 {
     struct keyspace *keyspace = exec->parts.keyspace;
     enum expiry_mode mode = keyspace_expiry_mode(keyspace);
-    exec_set_scene(exec, NULL);
+    exec_set_expiry_mode(exec, NULL);
     blocking_serve(exec->parts.blocking, retry, exec);
     /* Looking at a key may have expired it. */
     propagation_flush(exec->propagation, false);
@@ -232,7 +231,7 @@ bool exec_dispatch(struct exec *exec, struct client *client, const struct reques
     const uint32_t unusual = CLIENT_REPLY_OFF | CLIENT_REPLY_SKIP | CLIENT_REPLY_SKIP_NEXT | CLIENT_CLOSE_AFTER_REPLY;
     if (UNLIKELY(exec->clock_age_ns > CLOCK_AGE_MAX_NS)) {
         exec_read_clock(exec);
-        exec_set_scene(exec, client);
+        exec_set_expiry_mode(exec, client);
     }
     size_t reply_start = client->reply.out->len;
     client->last_command = request->command;
@@ -253,7 +252,7 @@ void exec_request(struct exec *exec, struct client *client, struct command_slot 
 {
     struct interruption interruption = exec_interrupt(exec);
     exec_read_clock(exec);
-    exec_set_scene(exec, client);
+    exec_set_expiry_mode(exec, client);
     exec_dispatch(exec, client, &(struct request){ .command = command, .argc = argc, .argv = argv });
     exec_carry_on(exec, &interruption);
 }
@@ -263,7 +262,7 @@ void exec_begin_work(struct exec *exec)
     if (exec->depth++ > 0)
         return;
     exec_read_clock(exec);
-    exec_set_scene(exec, NULL);
+    exec_set_expiry_mode(exec, NULL);
 }
 
 void exec_end_work(struct exec *exec)

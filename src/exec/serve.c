@@ -89,7 +89,7 @@ static inline bool may_go_on(struct client *client, const struct buf *output)
 static FLATTEN bool run_batch(struct exec *exec, struct client *client, struct batch batch, struct slice *input)
 {
     exec_read_clock(exec);
-    exec_set_scene(exec, client);
+    exec_set_expiry_mode(exec, client);
     client->last_active_ms = exec->now_ms;
     const struct buf *output = conn_output(client->conn);
     for (const struct request *request = batch.requests; request < batch.requests + batch.count; request++) {

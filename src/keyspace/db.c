@@ -1,5 +1,5 @@
 #include "keyspace/internal.h"
-#include "value/string.h"
+#include "value/string/string.h"
 
 int db_index(const struct db *db)
 {
@@ -336,7 +336,7 @@ static void follow_up(struct db *db, struct slice key, const struct event_info *
     const struct value *value = entry ? entry_value(entry) : NULL;
     if (!value)
         return;
-    if ((event->flags & EVENT_MAY_EMPTY) && value_count(value) == 0) {
+    if ((event->flags & EVENT_MAY_EMPTY) && value_is_spent(value)) {
         db_remove_unasked(db, entry, EVENT_DEL);
     } else if (value->type == VALUE_HASH && UNLIKELY(hash_kind.earliest(value) != NO_DEADLINE)) {
         struct dict_place place = place_of(db, entry);

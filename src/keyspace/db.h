@@ -41,7 +41,8 @@ struct entry *db_set_string(struct db *db, struct slice key, struct slice bytes,
 struct entry *db_set_value(struct db *db, struct slice key, struct value value, int64_t deadline);
 /* NO_DEADLINE removes it. */
 struct entry *db_set_deadline(struct db *db, struct entry *entry, int64_t deadline);
-/* Puts a string behind a handle if it is stored in place, so that it can grow by the functions of value/string.h. */
+/* Puts a string behind a handle if it is stored in place, so that it can grow by the functions of
+ * value/string/string.h. */
 struct value *db_open_string(struct db *db, struct entry *entry);
 /* False if the key was absent or due. */
 bool db_delete(struct db *db, struct slice key);

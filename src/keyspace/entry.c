@@ -2,7 +2,7 @@
 
 #include "base/number.h"
 #include "base/slab.h"
-#include "value/string.h"
+#include "value/string/string.h"
 
 /* Redis calls a string up to this long "embstr". */
 enum {

@@ -11,7 +11,7 @@
 #include "persist/aof/manifest.h"
 #include "persist/aof/scan.h"
 #include "persist/datafile.h"
-#include "persist/rdb/reader.h"
+#include "persist/reader.h"
 
 enum {
     ADDED_NAME_PARTS = 3 /* as in .1.incr.aof */

@@ -1,7 +1,7 @@
 #include "persist/payload.h"
 
-#include "persist/rdb/decode.h"
-#include "persist/rdb/encode.h"
+#include "persist/encode.h"
+#include "value/decode.h"
 
 enum {
     VERSION_SIZE = 2,

@@ -3,7 +3,7 @@
 
 #include "keyspace/entry.h"
 #include "persist/libraries.h"
-#include "persist/rdb/format.h"
+#include "rdb/format.h"
 
 #define ERR_PAYLOAD_SEAL "ERR DUMP payload version or checksum are wrong"
 

@@ -313,7 +313,7 @@ static bool is_due(struct saver *saver)
 
 void saver_tick(struct saver *saver)
 {
-    if (child_purpose(saver->storage->child) != CHILD_NONE || !is_due(saver) || huge_is_mending())
+    if (child_purpose(saver->storage->child) != CHILD_NONE || !is_due(saver) || huge_pages_merging())
         return;
     struct buf error = { 0 };
     saver_start_child(saver, &error);

@@ -1,8 +1,8 @@
 /* Snapshots of the whole keyspace and the function libraries: writing one to any sink, and loading one. */
 #pragma once
 
-#include "persist/rdb/output.h"
 #include "persist/storage.h"
+#include "rdb/output.h"
 
 struct snapshot_plan {
     enum snapshot_content content;

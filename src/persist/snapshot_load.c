@@ -5,7 +5,7 @@
 #include "base/mem.h"
 #include "base/number.h"
 #include "keyspace/usage.h"
-#include "persist/rdb/reader.h"
+#include "persist/reader.h"
 #include "persist/snapshot.h"
 
 enum {

@@ -2,7 +2,7 @@
 #include "base/mem.h"
 #include "base/number.h"
 #include "keyspace/usage.h"
-#include "persist/rdb/encode.h"
+#include "persist/encode.h"
 #include "persist/snapshot.h"
 
 enum {

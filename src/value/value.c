@@ -1,9 +1,7 @@
 #include "value/value.h"
 
-static const struct value_kind *const kinds[VALUE_TYPE_COUNT] = {
-    [VALUE_STRING] = &string_kind, [VALUE_LIST] = &list_kind, [VALUE_SET] = &set_kind,
-    [VALUE_ZSET] = &zset_kind,     [VALUE_HASH] = &hash_kind, [VALUE_STREAM] = &stream_kind,
-};
+#define VALUE_KIND_ROW(upper, lower) [VALUE_##upper] = &lower##_kind,
+static const struct value_kind *const kinds[VALUE_TYPE_COUNT] = { VALUE_TYPES(VALUE_KIND_ROW) };
 
 const struct value_kind *value_kind(enum value_type type)
 {
@@ -18,4 +16,9 @@ void value_free(struct value *value)
 size_t value_count(const struct value *value)
 {
     return kinds[value->type]->count(value);
+}
+
+bool value_is_spent(const struct value *value)
+{
+    return !kinds[value->type]->outlives_elements && value_count(value) == 0;
 }

@@ -8,14 +8,18 @@
 #include "base/slice.h"
 #include "value/env.h"
 
+/* The list of all types. Each has a folder here, with one VALUE_KIND and one VALUE_FORMAT (value/format.h). */
+#define VALUE_TYPES(X) \
+    X(STRING, string) \
+    X(LIST, list) \
+    X(SET, set) \
+    X(ZSET, zset) \
+    X(HASH, hash) \
+    X(STREAM, stream)
+
+#define VALUE_ENUMERATOR(upper, lower) VALUE_##upper,
 enum value_type {
-    VALUE_STRING,
-    VALUE_LIST,
-    VALUE_SET,
-    VALUE_ZSET,
-    VALUE_HASH,
-    VALUE_STREAM,
-    VALUE_TYPE_COUNT
+    VALUE_TYPES(VALUE_ENUMERATOR) VALUE_TYPE_COUNT
 };
 
 struct value {
@@ -48,8 +52,13 @@ struct value_kind {
     size_t (*memory)(const struct value *value, size_t samples);
     /* As OBJECT ENCODING says. */
     const char *(*encoding)(const struct value *value);
-    /* Optional. Passes a bounded number of its slab objects through slab_compact(); cursor 0 starts and ends. */
+    /* Passes a bounded number of its slab objects through slab_compact(); cursor 0 starts and ends. */
     uint64_t (*compact)(struct value *value, uint64_t cursor);
+    /* Snapshots, log rewrites and digests. */
+    const struct value_format *format;
+
+    /* The key stays when the last element goes. */
+    bool outlives_elements;
     /* Optional. Prefetches what lies behind the value's first block, which is in the cache, for a read or a write. */
     void (*prefetch)(const struct value *value);
     /* Hashes only. No element is due before this; NO_DEADLINE if none has a deadline. Constant time. */
@@ -59,8 +68,26 @@ struct value_kind {
                          void (*removing)(void *context, struct slice name), void *context);
 };
 
-extern const struct value_kind string_kind, list_kind, set_kind, zset_kind, hash_kind, stream_kind;
+/* Defines a type's row from the functions whose names start with `prefix`, so a missing one does not compile. */
+#define VALUE_KIND(prefix, type_name, ...) \
+    const struct value_kind prefix##_kind = { .name = type_name, \
+                                              .free = prefix##_free, \
+                                              .copy = prefix##_copy, \
+                                              .count = prefix##_count, \
+                                              .blocks = prefix##_blocks, \
+                                              .memory = prefix##_memory, \
+                                              .encoding = prefix##_encoding, \
+                                              .compact = prefix##_compact, \
+                                              .format = &prefix##_format, \
+                                              __VA_ARGS__ }
+
+#define VALUE_DECLARATIONS(upper, lower) \
+    extern const struct value_kind lower##_kind; \
+    extern const struct value_format lower##_format;
+VALUE_TYPES(VALUE_DECLARATIONS)
 
 const struct value_kind *value_kind(enum value_type type);
 void value_free(struct value *value);
 size_t value_count(const struct value *value);
+/* Has it lost its last element, so that its key must go? */
+bool value_is_spent(const struct value *value);

@@ -3,7 +3,7 @@
 
 #include "base/file.h"
 #include "cmd/persist/digest.h"
-#include "persist/rdb/reader.h"
+#include "persist/reader.h"
 #include "persist/saver.h"
 #include "support/fuzz.h"
 #include "support/loose_values.h"

@@ -2,7 +2,7 @@
 #include "cmd/bitmap/offset.h"
 #include "cmd/string/access.h"
 #include "ds/bits.h"
-#include "value/string.h"
+#include "value/string/string.h"
 
 static void getbit_command(struct call *call)
 {

@@ -3,7 +3,7 @@
 #include "cmd/bitmap/offset.h"
 #include "cmd/string/access.h"
 #include "ds/bits.h"
-#include "value/string.h"
+#include "value/string/string.h"
 
 enum {
     FIRST_STEP = 2,

@@ -4,7 +4,7 @@
 #include "base/mem.h"
 #include "cmd/string/access.h"
 #include "ds/bits.h"
-#include "value/string.h"
+#include "value/string/string.h"
 
 enum {
     FIRST_SOURCE = 3,

@@ -5,7 +5,7 @@
 
 #include "base/mem.h"
 #include "base/number.h"
-#include "value/zset.h"
+#include "value/zset/zset.h"
 
 enum {
     WORDS_PER_PLACE = 3

@@ -3,7 +3,7 @@
 
 #include "base/mem.h"
 #include "cmd/geo/query.h"
-#include "value/zset.h"
+#include "value/zset/zset.h"
 
 struct hit {
     struct zset_item item;

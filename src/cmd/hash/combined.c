@@ -9,7 +9,7 @@ enum presence {
 };
 
 /* The arguments of HGETEX and HSETEX, which may come in any order. */
-struct request {
+struct field_request {
     bool sets;
     struct field_list fields;
     enum deadline_choice choice;
@@ -18,7 +18,7 @@ struct request {
     enum presence of_key; /* Valkey's NX and XX */
 };
 
-static bool parse_fields(struct call *call, size_t *index, struct request *request)
+static bool parse_fields(struct call *call, size_t *index, struct field_request *request)
 {
     size_t step = request->sets ? 2 : 1;
     int64_t count;
@@ -35,7 +35,7 @@ static bool parse_fields(struct call *call, size_t *index, struct request *reque
     return true;
 }
 
-static bool choose_deadline(struct call *call, struct request *request, enum deadline_choice choice)
+static bool choose_deadline(struct call *call, struct field_request *request, enum deadline_choice choice)
 {
     if (request->choice != DEADLINE_UNSAID) {
         return call_failf(call, "ERR Only one of EX, PX, EXAT, PXAT or %s arguments can be specified",
@@ -54,7 +54,7 @@ static bool choose_presence(struct call *call, enum presence *presence, bool pre
 }
 
 /* Leaves `*index` at the option's last word. */
-static bool parse_option(struct call *call, size_t *index, struct request *request)
+static bool parse_option(struct call *call, size_t *index, struct field_request *request)
 {
     struct slice word = call->argv[*index];
     enum time_form form;
@@ -74,9 +74,9 @@ static bool parse_option(struct call *call, size_t *index, struct request *reque
     return call_failf(call, "ERR unknown argument: %.*s", SLICE_ARG(word));
 }
 
-static bool parse_request(struct call *call, bool sets, struct request *request)
+static bool parse_request(struct call *call, bool sets, struct field_request *request)
 {
-    *request = (struct request){ .sets = sets, .deadline = NO_DEADLINE };
+    *request = (struct field_request){ .sets = sets, .deadline = NO_DEADLINE };
     for (size_t i = 2; i < call->argc; i++) {
         if (!parse_option(call, &i, request))
             return false;
@@ -111,7 +111,7 @@ static void hgetdel_command(struct call *call)
 static void hgetex_command(struct call *call)
 {
     struct value *hash;
-    struct request request;
+    struct field_request request;
     if (!call_find_for_write(call, call->argv[1], VALUE_HASH, &hash) || !parse_request(call, false, &request))
         return;
     struct field_edit edit = field_edit_deadline(call, hash, request.deadline, request.fields.count);
@@ -123,7 +123,7 @@ static bool presence_allows(enum presence wanted, bool present)
     return wanted == PRESENCE_ANY || present == (wanted == PRESENCE_PRESENT);
 }
 
-static bool conditions_hold(struct call *call, struct value *hash, const struct request *request)
+static bool conditions_hold(struct call *call, struct value *hash, const struct field_request *request)
 {
     for (size_t i = 0; request->of_fields != PRESENCE_ANY && i < request->fields.count; i++) {
         struct hash_field field;
@@ -135,7 +135,7 @@ static bool conditions_hold(struct call *call, struct value *hash, const struct 
 }
 
 /* As an HSET, which drops the deadlines, and then whatever brings back those that were kept. */
-static void propagate_values(struct call *call, struct value *hash, const struct request *request)
+static void propagate_values(struct call *call, struct value *hash, const struct field_request *request)
 {
     struct field_list fields = request->fields;
     size_t argc = 2 + 2 * fields.count;
@@ -152,7 +152,7 @@ static void propagate_values(struct call *call, struct value *hash, const struct
     }
 }
 
-static void set_with_deadlines(struct call *call, struct value *hash, const struct request *request)
+static void set_with_deadlines(struct call *call, struct value *hash, const struct field_request *request)
 {
     struct field_list fields = request->fields;
     int64_t deadline = request->choice == DEADLINE_UNSAID ? NO_DEADLINE : HASH_KEEP_DEADLINE;
@@ -172,7 +172,7 @@ static void set_with_deadlines(struct call *call, struct value *hash, const stru
 static void hsetex_command(struct call *call)
 {
     struct value *hash;
-    struct request request;
+    struct field_request request;
     if (!parse_request(call, true, &request) || !call_find_for_write(call, call->argv[1], VALUE_HASH, &hash))
         return;
     bool allowed = conditions_hold(call, hash, &request);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cmd/deadline.h"
-#include "value/hash.h"
+#include "value/hash/hash.h"
 
 #define ERR_FIELD_COUNT_NOT_POSITIVE "ERR Number of fields must be a positive integer"
 

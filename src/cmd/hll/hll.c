@@ -1,9 +1,9 @@
-#include "value/hll.h"
+#include "value/hll/hll.h"
 
 #include <math.h>
 
 #include "cmd/string/access.h"
-#include "value/string.h"
+#include "value/string/string.h"
 
 #define ERR_CORRUPT "INVALIDOBJ Corrupted HLL object detected"
 

@@ -5,9 +5,9 @@
 #include "acl/user.h"
 #include "base/mem.h"
 #include "cmd/key/sort_pattern.h"
-#include "value/list.h"
-#include "value/set.h"
-#include "value/zset.h"
+#include "value/list/list.h"
+#include "value/set/set.h"
+#include "value/zset/zset.h"
 
 /* Bytes in the sort's own text, which may move while it grows. */
 struct span {

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "exec/call.h"
-#include "value/hash.h"
+#include "value/hash/hash.h"
 
 /* Room for one lookup after another. Start it as all zeros, and end it with buf_free() on `key`. */
 struct sort_lookup {

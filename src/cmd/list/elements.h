@@ -2,7 +2,7 @@
 #pragma once
 
 #include "exec/call.h"
-#include "value/list.h"
+#include "value/list/list.h"
 
 /* Writes `count` elements as bulk strings, from one end and after passing over `skip`. */
 void reply_elements(struct reply *reply, const struct value *list, enum side from, size_t skip, size_t count);

@@ -2,14 +2,7 @@
 #pragma once
 
 #include "keyspace/db.h"
-
-enum {
-    DIGEST_SIZE = 20
-};
-
-struct digest {
-    unsigned char bytes[DIGEST_SIZE];
-};
+#include "value/digest.h"
 
 /* All zeros if there is no key. */
 struct digest digest_keyspace(const struct keyspace *keyspace);

@@ -14,7 +14,7 @@ struct prefix {
     size_t position; /* among the arguments */
 };
 
-struct request {
+struct tracking_request {
     unsigned flags;
     int64_t redirect;
     struct buf prefixes; /* struct prefix */
@@ -26,7 +26,7 @@ static void add_prefix(struct buf *prefixes, struct slice text, size_t position)
     buf_append(prefixes, (struct slice){ (const char *)&prefix, sizeof prefix });
 }
 
-static bool parse_redirect(struct call *call, struct slice text, struct request *request)
+static bool parse_redirect(struct call *call, struct slice text, struct tracking_request *request)
 {
     if (request->redirect != 0)
         return call_fail(call, "ERR A client can only redirect to a single other client");
@@ -48,7 +48,7 @@ static unsigned flag_named(struct slice word)
     return slice_is(word, "noloop") ? TRACKING_NO_LOOP : 0;
 }
 
-static bool parse_request(struct call *call, struct request *request)
+static bool parse_request(struct call *call, struct tracking_request *request)
 {
     for (size_t i = 3; i < call->argc; i++) {
         struct slice word = call->argv[i];
@@ -68,7 +68,7 @@ static bool parse_request(struct call *call, struct request *request)
     return true;
 }
 
-static bool check_modes(struct call *call, const struct request *request)
+static bool check_modes(struct call *call, const struct tracking_request *request)
 {
     unsigned wanted = request->flags;
     unsigned current = tracking_flags(call->client);
@@ -100,7 +100,7 @@ static bool fail_overlap(struct call *call, struct slice prefix, const char *kin
 }
 
 /* Once sorted, whatever extends a prefix directly follows it. */
-static bool check_overlaps(struct call *call, struct request *request)
+static bool check_overlaps(struct call *call, struct tracking_request *request)
 {
     struct prefix *all = (void *)request->prefixes.data;
     size_t count = request->prefixes.len / sizeof *all;
@@ -118,7 +118,7 @@ static bool check_overlaps(struct call *call, struct request *request)
     return true;
 }
 
-static void switch_on(struct call *call, struct request *request)
+static void switch_on(struct call *call, struct tracking_request *request)
 {
     if (!check_modes(call, request) || (request->prefixes.len > 0 && !check_overlaps(call, request)))
         return;
@@ -134,7 +134,7 @@ static void switch_on(struct call *call, struct request *request)
 
 static void tracking_command(struct call *call)
 {
-    struct request request = { 0 };
+    struct tracking_request request = { 0 };
     if (parse_request(call, &request)) {
         if (slice_is(call->argv[2], "on")) {
             switch_on(call, &request);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "exec/call.h"
-#include "value/set.h"
+#include "value/set/set.h"
 
 /* Writes the whole set. NULL is an empty one. */
 void reply_members(struct reply *reply, const struct value *set);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "exec/call.h"
-#include "value/stream_group.h"
+#include "value/stream/stream_group.h"
 
 #define ERR_STREAM_ID "ERR Invalid stream ID specified as stream command argument"
 

@@ -1,6 +1,6 @@
 #include "cmd/string/access.h"
 
-#include "value/string.h"
+#include "value/string/string.h"
 
 struct value *call_open_string(struct call *call, struct slice key, struct entry *entry, size_t length)
 {

@@ -1,6 +1,6 @@
 /* The commands that read or write a part of a string. */
 #include "cmd/string/access.h"
-#include "value/string.h"
+#include "value/string/string.h"
 
 static void strlen_command(struct call *call)
 {

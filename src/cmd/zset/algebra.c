@@ -3,7 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "value/set.h"
+#include "value/set/set.h"
 
 enum {
     /* About how many lookups cost as much as one insertion. */

@@ -1,7 +1,7 @@
 /* Unions, intersections and differences of sorted sets, and of plain sets, whose members count as having score 1. */
 #pragma once
 
-#include "value/zset.h"
+#include "value/zset/zset.h"
 
 enum aggregate {
     AGGREGATE_SUM,

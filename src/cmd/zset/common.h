@@ -2,7 +2,7 @@
 #pragma once
 
 #include "exec/call.h"
-#include "value/zset.h"
+#include "value/zset/zset.h"
 
 enum range_kind {
     RANGE_UNSAID,

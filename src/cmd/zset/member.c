@@ -6,7 +6,7 @@
 #include "cmd/collection.h"
 #include "cmd/scan.h"
 #include "ds/sample.h"
-#include "value/zset.h"
+#include "value/zset/zset.h"
 
 static void zcard_command(struct call *call)
 {

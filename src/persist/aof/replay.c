@@ -5,7 +5,7 @@
 #include "base/text.h"
 #include "persist/aof/scan.h"
 #include "persist/datafile.h"
-#include "persist/rdb/reader.h"
+#include "persist/reader.h"
 #include "persist/snapshot.h"
 
 enum {

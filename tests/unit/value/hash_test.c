@@ -1,4 +1,4 @@
-#include "value/hash.h"
+#include "value/hash/hash.h"
 
 #include "support/collections.h"
 

@@ -6,8 +6,8 @@
 #include <cmocka.h>
 
 #include "base/random.h"
-#include "value/hll.h"
-#include "value/string.h"
+#include "value/hll/hll.h"
+#include "value/string/string.h"
 
 static void add_number(struct value *hll, uint64_t number, size_t sparse_limit)
 {

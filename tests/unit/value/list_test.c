@@ -1,4 +1,4 @@
-#include "value/list.h"
+#include "value/list/list.h"
 
 #include "support/collections.h"
 

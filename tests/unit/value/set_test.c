@@ -1,4 +1,4 @@
-#include "value/set.h"
+#include "value/set/set.h"
 
 #include "support/collections.h"
 

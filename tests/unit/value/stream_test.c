@@ -1,4 +1,4 @@
-#include "value/stream_group.h"
+#include "value/stream/stream_group.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

@@ -6,7 +6,7 @@
 #include <cmocka.h>
 
 #include "base/mem.h"
-#include "value/string.h"
+#include "value/string/string.h"
 
 static void edits_never_show_old_bytes(UNUSED void **state)
 {

@@ -1,4 +1,4 @@
-#include "value/zset.h"
+#include "value/zset/zset.h"
 
 #include <math.h>
 #include <setjmp.h>

@@ -1,0 +1,44 @@
+#include "value/decode.h"
+
+#include "value/format.h"
+
+void decoder_free(struct decoder *decoder)
+{
+    for (size_t i = 0; i < ARRAY_LEN(decoder->scratch); i++)
+        buf_free(&decoder->scratch[i]);
+}
+
+static void skip_value(struct decoder *decoder, unsigned tag)
+{
+    if (tag == TAG_MODULE || tag == TAG_MODULE_UNFRAMED)
+        skip_module_value(decoder, tag);
+    else if (tag == TAG_ARRAY)
+        skip_array(decoder);
+    else
+        input_fail(&decoder->input, FAULT_UNKNOWN_TAG);
+}
+
+static const struct value_format *format_for(unsigned tag)
+{
+    for (enum value_type type = 0; tag <= TAG_ARRAY && type < VALUE_TYPE_COUNT; type++) {
+        if (value_format(type)->tags & TAG_BIT(tag))
+            return value_format(type);
+    }
+    return NULL;
+}
+
+bool decode_collection(struct decoder *decoder, unsigned tag, struct value *value)
+{
+    if (decoder->input.version == RDB_VERSION_VALKEY && tag > TAG_HASH_TIMED_BY_BRAND)
+        return input_fail(&decoder->input, FAULT_UNKNOWN_TAG);
+    const struct value_format *format = format_for(tag);
+    if (!format) {
+        skip_value(decoder, tag);
+        return false;
+    }
+    *value = format->load(decoder, tag);
+    if (!decoder->input.fault && !value_is_spent(value))
+        return true;
+    value_free(value);
+    return false;
+}
