@@ -6,7 +6,6 @@
 
 /* The letters of the option that stand for no class of keyspace/event.h. */
 enum {
-    CLASS_MODULE = 1 << 16, /* accepted, though there are no modules */
     ON_KEY_CHANNEL = 1 << 17,
     ON_EVENT_CHANNEL = 1 << 18,
     CLASSES_OF_A = CLASS_GENERIC | CLASS_STRING | CLASS_LIST | CLASS_SET | CLASS_HASH | CLASS_ZSET | CLASS_EXPIRED |

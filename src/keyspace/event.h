@@ -17,6 +17,7 @@ enum event_class {
     CLASS_STREAM = 1 << 8,
     CLASS_MISS = 1 << 9,
     CLASS_NEW = 1 << 10,
+    CLASS_MODULE = 1 << 16,
 };
 
 enum event_flag {
@@ -90,6 +91,23 @@ enum event_flag {
     X(XGROUP_DELCONSUMER, "xgroup-delconsumer", STREAM, 0) \
     X(XGROUP_DESTROY, "xgroup-destroy", STREAM, EVENT_WAKES) \
     X(XGROUP_SETID, "xgroup-setid", STREAM, 0) \
+    X(JSON_SET, "json.set", MODULE, EVENT_TOUCHES) \
+    X(JSON_MERGE, "json.merge", MODULE, EVENT_TOUCHES) \
+    X(JSON_MSET, "json.mset", MODULE, EVENT_TOUCHES) \
+    X(JSON_DEL, "json.del", MODULE, EVENT_TOUCHES) \
+    X(JSON_CLEAR, "json.clear", MODULE, EVENT_TOUCHES) \
+    X(JSON_TOGGLE, "json.toggle", MODULE, EVENT_TOUCHES) \
+    X(JSON_NUMINCRBY, "json.numincrby", MODULE, EVENT_TOUCHES) \
+    X(JSON_NUMMULTBY, "json.nummultby", MODULE, EVENT_TOUCHES) \
+    X(JSON_NUMPOWBY, "json.numpowby", MODULE, EVENT_TOUCHES) \
+    X(JSON_STRAPPEND, "json.strappend", MODULE, EVENT_TOUCHES) \
+    X(JSON_ARRAPPEND, "json.arrappend", MODULE, EVENT_TOUCHES) \
+    X(JSON_ARRINSERT, "json.arrinsert", MODULE, EVENT_TOUCHES) \
+    X(JSON_ARRPOP, "json.arrpop", MODULE, EVENT_TOUCHES) \
+    X(JSON_ARRTRIM, "json.arrtrim", MODULE, EVENT_TOUCHES) \
+    X(BF_RESERVE, "bf.reserve", MODULE, EVENT_TOUCHES) \
+    X(BF_ADD, "bf.add", MODULE, EVENT_TOUCHES) \
+    X(BF_LOADCHUNK, "bf.loadchunk", MODULE, EVENT_TOUCHES) \
     X(EXPIRED, "expired", EXPIRED, EVENT_GROWS | EVENT_UNASKED) \
     X(EVICTED, "evicted", EVICTED, EVENT_GROWS | EVENT_UNASKED) \
     X(MISS, "keymiss", MISS, 0) \

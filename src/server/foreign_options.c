@@ -55,7 +55,6 @@ static const char always_so[] = "Ferry always behaves as if this were yes.";
 
 static const struct option_spec foreign_options[] = {
     MISSING("cluster-enabled", "no", "Ferry has no Cluster mode"),
-    MISSING_DIRECTIVE("loadmodule", "", "Ferry has no modules"),
     MISSING("rdma-port", "0", "Ferry has no RDMA"),
     MISSING("import-mode", "no", "Ferry has no import mode"),
     MISSING("hash-seed", "", "the hash secret is always random"),

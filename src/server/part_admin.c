@@ -1,5 +1,6 @@
 /* What lets an operator see inside the server and steer it. */
 #include "cmd/admin/admin.h"
+#include "cmd/admin/modules.h"
 #include "exec/latency.h"
 #include "exec/monitor.h"
 #include "exec/slowlog.h"
@@ -8,6 +9,7 @@
 static void create(struct services *services)
 {
     services->admin = admin_new(services);
+    modules_register(services->registry);
     services->slowlog = slowlog_new(services->registry);
     services->latency = latency_new(services->registry);
     services->monitors = monitors_new();

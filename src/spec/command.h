@@ -59,9 +59,12 @@ enum acl_category {
     ACL_CONNECTION = 1 << 18,
     ACL_TRANSACTION = 1 << 19,
     ACL_SCRIPTING = 1 << 20,
+    ACL_JSON = 1 << 21,
+    ACL_BLOOM = 1 << 22,
+    ACL_SEARCH = 1 << 23,
 };
 enum {
-    ACL_CATEGORY_COUNT = 21
+    ACL_CATEGORY_COUNT = 24
 };
 /* The name of category `1 << bit`, without its @. */
 const char *acl_category_name(unsigned bit);

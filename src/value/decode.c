@@ -1,5 +1,6 @@
 #include "value/decode.h"
 
+#include "rdb/module.h"
 #include "value/format.h"
 
 void decoder_free(struct decoder *decoder)
@@ -18,6 +19,19 @@ static void skip_value(struct decoder *decoder, unsigned tag)
         input_fail(&decoder->input, FAULT_UNKNOWN_TAG);
 }
 
+/* Looks at the id and leaves it unread. */
+static const struct value_format *format_for_module(struct input input)
+{
+    struct module_id id = module_read_id(&input);
+    for (enum value_type type = 0; type < VALUE_TYPE_COUNT; type++) {
+        const struct value_format *format = value_format(type);
+        if (strcmp(id.name, value_kind(type)->name) == 0 && id.version >= format->oldest_version &&
+            id.version <= format->newest_version)
+            return format;
+    }
+    return NULL;
+}
+
 static const struct value_format *format_for(unsigned tag)
 {
     for (enum value_type type = 0; tag <= TAG_ARRAY && type < VALUE_TYPE_COUNT; type++) {
@@ -31,7 +45,7 @@ bool decode_collection(struct decoder *decoder, unsigned tag, struct value *valu
 {
     if (decoder->input.version == RDB_VERSION_VALKEY && tag > TAG_HASH_TIMED_BY_BRAND)
         return input_fail(&decoder->input, FAULT_UNKNOWN_TAG);
-    const struct value_format *format = format_for(tag);
+    const struct value_format *format = tag == TAG_MODULE ? format_for_module(decoder->input) : format_for(tag);
     if (!format) {
         skip_value(decoder, tag);
         return false;

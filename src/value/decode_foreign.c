@@ -1,23 +1,8 @@
 /* Passes over the data that Ferry cannot hold, so that it can be named and the rest can be loaded. */
 #include <stdio.h>
 
+#include "rdb/module.h"
 #include "value/decode.h"
-
-/* Each item of a module's data starts with one of these. */
-enum module_item {
-    MODULE_END,
-    MODULE_SIGNED,
-    MODULE_UNSIGNED,
-    MODULE_FLOAT,
-    MODULE_DOUBLE,
-    MODULE_STRING
-};
-
-/* A module type's id is its name, six bits to a letter, above its version. */
-enum {
-    MODULE_NAME_LENGTH = 9,
-    MODULE_LETTER_BITS = 6
-};
 
 enum array_item {
     ARRAY_STRING,
@@ -31,36 +16,17 @@ void note_unsupported(struct decoder *decoder, const char *what)
     snprintf(decoder->unsupported, sizeof decoder->unsupported, "%s", what);
 }
 
-static void skip_module_items(struct input *input)
-{
-    for (uint64_t item = input_length(input); item != MODULE_END && input_continues(input);
-         item = input_length(input)) {
-        if (item == MODULE_SIGNED || item == MODULE_UNSIGNED)
-            input_length(input);
-        else if (item == MODULE_FLOAT || item == MODULE_DOUBLE)
-            input_bytes(input, item == MODULE_FLOAT ? sizeof(float) : sizeof(double));
-        else if (item == MODULE_STRING)
-            input_skip_string(input);
-        else
-            input_fail(input, "a module's data is malformed");
-    }
-}
-
 void skip_module_value(struct decoder *decoder, unsigned tag)
 {
-    static const char letters[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
-    uint64_t id = input_length(&decoder->input);
-    char name[MODULE_NAME_LENGTH + 1] = { 0 };
-    for (size_t i = 0; i < MODULE_NAME_LENGTH; i++, id <<= MODULE_LETTER_BITS)
-        name[i] = letters[id >> (64 - MODULE_LETTER_BITS)];
-    if (strcmp(name, "vectorset") == 0)
+    struct module_id id = module_read_id(&decoder->input);
+    if (strcmp(id.name, "vectorset") == 0)
         note_unsupported(decoder, "a vector set");
     else
-        snprintf(decoder->unsupported, sizeof decoder->unsupported, "data of the module type %s", name);
+        snprintf(decoder->unsupported, sizeof decoder->unsupported, "data of the module type %s", id.name);
 
     if (tag == TAG_MODULE_UNFRAMED)
         input_fail(&decoder->input, "a module value is in an early form, whose end only that module can find");
-    skip_module_items(&decoder->input);
+    module_skip_items(&decoder->input);
 }
 
 void skip_module_notes(struct decoder *decoder)
@@ -69,7 +35,7 @@ void skip_module_notes(struct decoder *decoder)
     note_unsupported(decoder, "a module's metadata");
     for (uint64_t left = input_count(input, 1); left > 0 && input_continues(input); left--) {
         input_bytes(input, sizeof(uint32_t)); /* which module's */
-        skip_module_items(input);
+        module_skip_items(input);
     }
 }
 

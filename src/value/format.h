@@ -20,6 +20,12 @@ struct value_format {
 
     uint32_t digest_number; /* the number by which the type enters a digest */
     uint64_t tags;          /* a TAG_BIT for each tag that `load` reads */
+    /*
+     * For a type that Redis has as a module, whose `tags` are 0: the versions that `load` reads, under the type's name.
+     * `tag` gives TAG_MODULE, and both `save` and `load` go from the id to the end mark (rdb/module.h).
+     */
+    unsigned oldest_version;
+    unsigned newest_version;
 };
 
 #define TAG_BIT(tag) (UINT64_C(1) << (tag))

@@ -1,4 +1,4 @@
-/* Cluster mode and modules, which Ferry lacks. Clients probe for both, and get a Redis's answers that has neither. */
+/* Cluster mode, which Ferry lacks. Clients probe for it, and get the answers of a Redis that has it switched off. */
 #include "cmd/admin/admin.h"
 #include "cmd/admin/rows.h"
 
@@ -64,52 +64,3 @@ static const struct command cluster_commands[] = {
     { CLUSTER("slots", 2, "3.0.0"), .flags = CMD_ANY_TIME, .tips = TIP_VARIES },
 };
 COMMAND_GROUP("cluster", cluster_commands);
-
-static void list_command(struct call *call)
-{
-    reply_array(call->reply, 0);
-}
-
-static void load_command(struct call *call)
-{
-    if (call_needs_privilege(call, PRIVILEGE_MODULES))
-        call_fail(call, "ERR Error loading the extension: Ferry has no modules");
-}
-
-static void unload_command(struct call *call)
-{
-    if (call_needs_privilege(call, PRIVILEGE_MODULES))
-        call_fail(call, "ERR Error unloading module: no such module with that name");
-}
-
-#define NO_MODULES \
-    .parent = "module", .flags = CMD_ADMIN | CMD_NOSCRIPT | CMD_NO_ASYNC_LOADING, .complexity = "O(1)", \
-    .summary = "Fails: Ferry has no modules."
-
-static const struct command module_commands[] = {
-    { .name = "module",
-      .arity = -2,
-      .since = "4.0.0",
-      .complexity = "O(1)",
-      .summary = "Answers that there are no modules.",
-      .differs = "LIST is empty, and no module can be loaded." },
-    { .parent = "module",
-      .name = "list",
-      .run = list_command,
-      .arity = 2,
-      .flags = CMD_ADMIN | CMD_NOSCRIPT,
-      .tips = TIP_ORDER_VARIES,
-      .since = "4.0.0",
-      .complexity = "O(1)",
-      .summary = "Gives an empty list." },
-    { .name = "load", .run = load_command, .arity = -3, .syntax = "path [argument...]", .since = "4.0.0", NO_MODULES },
-    { .name = "loadex",
-      .run = load_command,
-      .arity = -3,
-      .syntax = "path [CONFIG name value]... [ARGS argument...]",
-      .since = "7.0.0",
-      NO_MODULES },
-    { .name = "unload", .run = unload_command, .arity = 3, .syntax = "name", .since = "4.0.0", NO_MODULES },
-    HELP_ROW("module", "5.0.0", 0),
-};
-COMMAND_GROUP("server", module_commands);

@@ -1,6 +1,7 @@
 /* COMMAND: the command table as clients see it. */
 #include "base/glob.h"
 #include "cmd/admin/command_reply.h"
+#include "cmd/admin/modules.h"
 #include "cmd/admin/rows.h"
 #include "cmd/services.h"
 
@@ -97,9 +98,10 @@ static bool has_category(const struct command_slot *command, struct slice catego
     return command_categories(command->row) & acl_category_find(category);
 }
 
-static bool has_module(UNUSED const struct command_slot *command, UNUSED struct slice module)
+static bool has_module(const struct command_slot *command, struct slice name)
 {
-    return false;
+    const struct module *module = modules_find(name);
+    return module && strcmp(command->group, module->group) == 0;
 }
 
 static list_filter *filter_named(struct slice name)

@@ -2,6 +2,7 @@
 #include "acl/acl.h"
 #include "base/number.h"
 #include "cmd/admin/admin.h"
+#include "cmd/admin/modules.h"
 #include "cmd/admin/rows.h"
 #include "cmd/connection/label.h"
 #include "cmd/connection/login.h"
@@ -54,7 +55,7 @@ static void reply_greeting(struct call *call)
     reply_text(reply, "role");
     reply_text(reply, exec_is_replica(call->exec) ? "replica" : "master");
     reply_text(reply, "modules");
-    reply_array(reply, 0);
+    modules_reply_list(reply);
 }
 
 static void hello_command(struct call *call)
