@@ -59,7 +59,7 @@ void array_close_gap(void *items, size_t count, size_t index, size_t item_size);
 
 /* Declares `item` as a pointer to each item in turn. The array must not grow meanwhile. */
 #define ARRAY_EACH(item, array) \
-    for (__typeof__((array)->items)(item) = (array)->items; (item) && (item) < (array)->items + (array)->count; \
+    for (__typeof__(*(array)->items) *(item) = (array)->items; (item) && (item) < (array)->items + (array)->count; \
          (item)++)
 
 /* Leaves an empty array. */

@@ -58,7 +58,7 @@ static void *work(void *argument)
     return NULL;
 }
 
-static bool start_thread(struct worker *worker)
+bool worker_start(struct worker *worker)
 {
     static const int faults[] = { SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT };
     sigset_t blocked;
@@ -75,7 +75,7 @@ static bool start_thread(struct worker *worker)
 void worker_submit(struct worker *worker, void (*job)(void *argument), void *argument)
 {
     /* With no thread to be had, late is better than never. */
-    if (!worker->started && !start_thread(worker)) {
+    if (!worker->started && !worker_start(worker)) {
         job(argument);
         return;
     }

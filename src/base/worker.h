@@ -11,6 +11,9 @@ struct worker;
 struct worker *worker_new(const char *name);
 /* Finishes the jobs first. */
 void worker_free(struct worker *worker);
+/* Starts the thread before any job, for a caller that cannot do without it. */
+bool worker_start(struct worker *worker);
+/* If no thread can be started, the job runs at once. */
 void worker_submit(struct worker *worker, void (*job)(void *argument), void *argument);
 /* Jobs waiting or running. */
 size_t worker_pending(struct worker *worker);

@@ -173,6 +173,11 @@ void blocking_suspend(struct blocking *blocking, struct client *client, const st
     begin_wait(blocking, client, suspension, 0);
 }
 
+bool blocking_may_never_end(const struct client *client)
+{
+    return client->wait->suspension.timed_out != NULL;
+}
+
 bool blocking_interrupt(struct blocking *blocking, struct client *client, const char *error)
 {
     const struct wait *wait = client->wait;

@@ -40,6 +40,8 @@ void blocking_suspend(struct blocking *blocking, struct client *client, const st
 void blocking_finish(struct blocking *blocking, struct client *client);
 /* For CLIENT UNBLOCK: ends the wait as if its time were up, or with `error` if that is not NULL. False if it cannot. */
 bool blocking_interrupt(struct blocking *blocking, struct client *client, const char *error);
+/* Does it wait for keys, or for anything else that a timeout or CLIENT UNBLOCK is needed to get out of? */
+bool blocking_may_never_end(const struct client *client);
 /* The same for every client that can be interrupted, which is then disconnected. */
 void blocking_interrupt_all(struct blocking *blocking, const char *error);
 

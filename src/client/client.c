@@ -24,8 +24,33 @@ void client_push(struct client *client, struct slice frame)
 {
     if (!client->conn || conn_is_closing(client->conn))
         return;
+    client_check_guard(client);
     buf_append(client->flags & CLIENT_RUNNING ? &client->held_pushes : conn_output(client->conn), frame);
     client_send(client);
+}
+
+NOINLINE void client_release_pushes(struct client *client)
+{
+    conn_send_bytes(client->conn, buf_slice(&client->held_pushes));
+    buf_free(&client->held_pushes);
+}
+
+void client_cut_output(struct client *client, size_t size)
+{
+    struct buf *output = conn_output(client->conn);
+    output->len = LESSER(output->len, size);
+}
+
+void client_withdraw_replies(struct client *client, const char *error)
+{
+    if (conn_unsent(client->conn) > conn_output(client->conn)->len) {
+        conn_close(client->conn); /* a reply may have left in part */
+        return;
+    }
+    client_cut_output(client, 0);
+    conn_printf(client->conn, "-%s\r\n", error);
+    conn_hold_output(client->conn, false);
+    conn_close_when_sent(client->conn);
 }
 
 size_t client_reply_room(const struct client *client)

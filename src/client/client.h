@@ -32,6 +32,8 @@ enum client_flag {
     CLIENT_RUNNING = 1 << 18,           /* one of its commands is running */
     CLIENT_CLOSE_AFTER_REPLY = 1 << 19, /* set by a handler, such as QUIT's */
     CLIENT_POSTPONED = 1 << 20,         /* suspended until a pause ends */
+    CLIENT_BACKED_UP = 1 << 30,         /* its requests wait until it has read more of its replies */
+
     /* Their commands were accepted once already, so nothing refuses them and no deadline hides a key from them. */
     CLIENT_REPLAYS = CLIENT_PRIMARY | CLIENT_LOG,
 };
@@ -51,8 +53,8 @@ struct client {
     struct conn *conn;       /* NULL if internal */
     struct acl_user *user;   /* NULL: may do anything */
     struct clients *clients; /* the registry that it is in */
-    struct exec *exec;       /* which serves its connection */
-    struct request_progress progress;
+    struct serving *serving; /* which serves its connection */
+    uint64_t share_ns;       /* how long its requests have run in this turn */
     const struct command_slot *last_command;
     uint64_t commands_run;
     int64_t last_active_ms; /* wall clock, like the next */
@@ -62,6 +64,7 @@ struct client {
     struct link link;
     int64_t over_soft_limit_ms;
     size_t unsent_at_check;
+    int64_t stalled_ms; /* when it was first seen with much unsent while clients were over their guard */
     struct buf held_pushes;
     size_t queued_bytes; /* of its transaction, or of a reply that is being gathered */
 
@@ -85,6 +88,14 @@ enum client_class client_class(const struct client *client);
 void client_push(struct client *client, struct slice frame);
 /* After writing to `reply` outside a command of its own: sends that, and checks the output limit. */
 void client_send(struct client *client);
+/* Sends the pushes that waited for the end of a reply. */
+void client_release_pushes(struct client *client);
+/* Drops what has been written since the reply buffer had this size. */
+void client_cut_output(struct client *client, size_t size);
+/* Closes it, with this line in place of the replies that have not left. */
+void client_withdraw_replies(struct client *client, const char *error);
+/* Has it so many replies unread that it gets no more for now? */
+bool client_is_backed_up(struct client *client);
 /* Closes a client that holds too much input: these bytes and its queued commands. */
 void client_check_input(struct client *client, size_t unread);
 /* The most bytes that one more reply may have. */

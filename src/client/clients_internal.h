@@ -11,6 +11,7 @@ struct client_limits {
     int64_t max_input;
     int64_t max_bulk;
     int64_t max_memory; /* negative: a percentage of maxmemory */
+    int64_t guard_percent;
     struct output_limit output[CLIENT_CLASS_PRIMARY + 1];
 };
 
@@ -43,6 +44,10 @@ struct clients {
     size_t queued_bytes;
     size_t memory_limit; /* maxmemory-clients in bytes */
     size_t exempt_bytes; /* from maxmemory-clients, as counted since the last tick; spares a count for each request */
+    size_t guard_limit;  /* client-buffer-guard in bytes; 0 if it does not apply */
+    bool is_over_guard;
+    size_t machine_memory;
+    int64_t machine_read_ms;
     bool some_over_soft_limit;
     int64_t checked_ms;
     struct hooks reset_hooks;
@@ -52,5 +57,9 @@ struct clients {
 void client_limits_register(struct clients *clients, struct registry *registry);
 /* Closes a client that has more unsent output than its class allows. */
 void client_check_output(struct client *client);
+/* Closes a client that is far past client-buffer-guard and yet is to get more. */
+void client_check_guard(struct client *client);
 /* A reply's may_grow. Closes a client whom that many more bytes would take past a limit. */
 bool client_reply_may_grow(void *owner, size_t bytes);
+
+void clients_measure_machine(struct clients *clients);

@@ -116,6 +116,7 @@ bool clients_start(struct clients *clients, struct buf *error)
     if (possible < clients->limits.max_count)
         log_warning("The limit on open files (ulimit -n) lowers maxclients to %" PRId64, possible);
     clients->limits.max_count = possible;
+    clients_measure_machine(clients);
     return true;
 }
 
@@ -136,6 +137,11 @@ bool clients_start(struct clients *clients, struct buf *error)
     X(custom, max_memory, "maxmemory-clients", .initial = "0", .parse = parse_max_memory, .format = format_max_memory, \
       .doc = "Close the clients with the largest buffers while all together hold more than this many bytes, or this " \
              "share of maxmemory, such as 5%; 0 for no limit.") \
+    X(number, guard_percent, "client-buffer-guard", .initial = "50", .max = 100, \
+      .doc = \
+          "Where maxmemory-clients is 0: the percentage of maxmemory, or else of half the container's or machine's " \
+          "memory, that clients' buffers may take before those that do not read are held back or closed; 0 for no " \
+          "limit.") \
     X(custom, output, "client-output-buffer-limit", \
       .initial = "normal 0 0 0 slave 268435456 67108864 60 pubsub 33554432 8388608 60", \
       .flags = OPTION_MANY_WORDS | OPTION_ADDS_UP, .parse = parse_output_limits, .format = format_output_limits, \

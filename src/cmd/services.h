@@ -15,6 +15,8 @@ struct services {
     struct clients *clients;
     struct blocking *blocking;
     struct exec *exec;
+    struct serving *serving;
+    struct threading *threading;
 
     struct acl *acl;
     struct tls *tls;

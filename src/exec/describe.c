@@ -8,6 +8,7 @@
 #include "client/tracking.h"
 #include "client/watch.h"
 #include "exec/transaction.h"
+#include "net/io_threads.h"
 #include "net/socket.h"
 
 static void append_end(const struct client *client, struct endpoint (*end_of)(int fd), struct buf *out)
@@ -62,7 +63,7 @@ static void append_flags(const struct client *client, struct buf *out)
 /* Clients parse every field of Redis's line, so those for buffers that Ferry does not have are there, as 0. */
 static void append_buffers(const struct client *client, struct buf *out)
 {
-    size_t unread = client->conn ? conn_unread(client->conn) : 0;
+    size_t unread = client->conn ? conn_unread(client->conn) + conn_unread_on_thread(client->conn) : 0;
     size_t unsent = client->conn ? conn_unsent(client->conn) : 0;
     buf_printf(out, " qbuf=%zu qbuf-free=0 argv-mem=0 multi-mem=%zu rbs=0 rbp=0 obl=%zu oll=0 omem=%zu tot-mem=%zu",
                unread, transaction_memory(client), unsent, unsent, client_memory(client));
@@ -94,4 +95,8 @@ void client_describe(const struct client *client, struct buf *out)
                client->last_command ? client->last_command->full_name : "NULL",
                client->user ? acl_user_name(client->user) : "(superuser)", tracking_redirect(client),
                client->reply.protocol, or_empty(client->library_name), or_empty(client->library_version));
+    struct net_traffic traffic = client->conn ? conn_traffic(client->conn) : (struct net_traffic){ 0 };
+    buf_printf(out, " io-thread=%zu tot-net-in=%" PRIu64 " tot-net-out=%" PRIu64 " tot-cmds=%" PRIu64,
+               client->conn ? conn_thread_number(client->conn) : 0, traffic.input_bytes, traffic.output_bytes,
+               client->commands_run);
 }

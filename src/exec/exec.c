@@ -2,7 +2,7 @@
 #include "acl/acl.h"
 #include "base/mem.h"
 #include "ds/map.h"
-#include "exec/batch.h"
+#include "exec/internal.h"
 #include "exec/transaction.h"
 
 static void forget_transaction(void *owner UNUSED, struct client *client)
@@ -26,14 +26,13 @@ struct exec *exec_new(const struct exec_parts *parts)
     struct exec *exec = MEM_NEW(struct exec);
     exec->parts = *parts;
     exec->propagation = propagation_new();
-    exec->preview = preview_new();
     exec->values = keyspace_values(parts->keyspace);
     exec->running.targets = TO_ALL;
     exec->evictor = task_new(parts->loop, exec_evict_in_background, exec);
     exec->retrier = task_new(parts->loop, release_postponed, exec);
     exec->error_counts = map_new(exec->values->dicts, mem_free);
     exec_register_counts(exec);
-    loop_add_hook(parts->loop, LOOP_OUTPUT, exec_note_writes_passed_on, exec);
+    loop_add_hook(parts->loop, LOOP_SETTLED, exec_note_writes_passed_on, exec);
     keyspace_listen(parts->keyspace, exec_listener(exec));
     clients_on_reset(parts->clients, forget_transaction, NULL);
     exec_read_clock(exec);
@@ -47,9 +46,6 @@ void exec_free(struct exec *exec)
     for (enum gate gate = 0; gate < GATE_COUNT; gate++)
         mem_free(exec->gates[gate]);
     map_free(exec->error_counts);
-    preview_free(exec->preview);
-    arguments_free(&exec->spare_arguments);
-    buf_free(&exec->unwanted_replies);
     task_free(exec->evictor);
     task_free(exec->retrier);
     propagation_free(exec->propagation);

@@ -29,16 +29,33 @@ struct exec_parts {
 struct exec *exec_new(const struct exec_parts *parts);
 void exec_free(struct exec *exec);
 
-/* Admits a new connection and serves it as a client. NULL if it was turned away (maxclients, protected mode). */
-struct client *exec_accept(struct exec *exec, struct conn *conn);
+/* What belongs to the outermost running command. A nested turn sets it aside while it runs another. */
+struct running_command {
+    struct client *client; /* NULL for work that no client asked for */
+    unsigned targets;
+    bool out_of_memory;
+};
 
-/* Hears of each request from the primary after it ran or was queued. `error` is empty unless it failed. */
-typedef void exec_applied(void *owner, struct slice request_bytes, struct slice error);
-/*
- * Serves a connection as the link to our primary: nothing is answered or refused, and malformed input closes it. Input
- * that the former handler left is served too. Closing the client in `applied` stops before the next request.
- */
-struct client *exec_follow(struct exec *exec, struct conn *conn, exec_applied *applied, void *owner);
+/* What a turn inside a long job must put back. */
+struct interruption {
+    bool happened;
+    struct running_command running;
+    int64_t now_ms;
+    enum expiry_mode mode;
+};
+
+/* Bracket a run of one client's requests. In a nested turn they set the long job's state aside, and put it back. */
+struct interruption exec_begin_requests(struct exec *exec, struct client *client);
+void exec_end_requests(struct exec *exec, const struct interruption *interruption);
+/* Admits and runs one. False if it is postponed: the client then waits, and must send it again when it is resumed. */
+bool exec_dispatch(struct exec *exec, struct client *client, const struct request *request);
+/* Is a command, a script or a load in the middle of its work? */
+bool exec_is_interrupted(const struct exec *exec);
+bool exec_needs_login(const struct exec *exec, const struct client *client);
+/* clock_ticks() as of the last command that was timed. */
+uint64_t exec_last_ticks(const struct exec *exec);
+/* The time since then is not the next command's. */
+void exec_restart_timing(struct exec *exec);
 
 /* Runs a request for an internal client, as if it had come from a connection. `command` is NULL if it is unknown. */
 void exec_request(struct exec *exec, struct client *client, struct command_slot *command, size_t argc,

@@ -10,20 +10,6 @@ struct exec_counts {
     uint64_t total_error_replies;
 };
 
-/* What belongs to the outermost running command. A nested turn sets it aside while it runs another. */
-struct running_command {
-    struct client *client; /* NULL for work that no client asked for */
-    unsigned targets;
-    bool out_of_memory;
-};
-
-struct request {
-    struct command_slot *command; /* NULL if unknown */
-    size_t argc;
-    const struct slice *argv;
-    size_t size; /* of its bytes in the input, if it was read from a connection */
-};
-
 struct exec {
     struct exec_parts parts;
     struct propagation *propagation;
@@ -52,11 +38,6 @@ struct exec {
     size_t memory_ceiling; /* while eviction works off an excess: the most that commands may bring it back up to */
     struct task *evictor;
 
-    struct preview *preview;
-    struct arguments spare_arguments;
-    struct buf unwanted_replies; /* to the primary */
-    exec_applied *applied;
-    void *applied_owner;
     struct map *error_counts;
 };
 
@@ -73,7 +54,6 @@ enum request_fate {
 enum request_fate exec_admit_request(struct exec *exec, struct client *client, const struct request *request);
 bool exec_admit_retry(struct exec *exec, struct client *client, const struct request *request);
 bool exec_admit_queued(struct exec *exec, struct client *client, const struct request *request);
-bool exec_needs_login(const struct exec *exec, const struct client *client);
 
 /* refusal.c */
 void exec_send_refusal(struct exec *exec, struct client *client, const struct request *request, enum admit_point point,
@@ -83,18 +63,6 @@ void exec_send_refusal(struct exec *exec, struct client *client, const struct re
 void exec_read_clock(struct exec *exec);
 /* Sets the keyspace's time and its way with deadlines, for this client's commands or, with NULL, for upkeep. */
 void exec_set_expiry_mode(struct exec *exec, const struct client *client);
-/* Admits and runs one request of the client whose expiry mode is set. False if it is postponed. */
-bool exec_dispatch(struct exec *exec, struct client *client, const struct request *request);
-
-/* What a turn inside a long job must put back. */
-struct interruption {
-    bool happened;
-    struct running_command running;
-    int64_t now_ms;
-    enum expiry_mode mode;
-};
-struct interruption exec_interrupt(struct exec *exec);
-void exec_carry_on(struct exec *exec, const struct interruption *interruption);
 
 /* effects.c */
 struct keyspace_listener exec_listener(struct exec *exec);

@@ -14,9 +14,7 @@ enum {
 void exec_note_writes_passed_on(void *owner)
 {
     struct exec *exec = owner;
-    /* In a nested turn, the long job still holds its writes. */
-    if (!loop_is_nested(exec->parts.loop))
-        exec->dirty_passed_on = exec->dirty;
+    exec->dirty_passed_on = exec->dirty;
 }
 
 static bool may_send_now(const struct call *call, size_t size)

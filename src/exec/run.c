@@ -27,17 +27,37 @@ void exec_set_expiry_mode(struct exec *exec, const struct client *client)
     keyspace_set_time(exec->parts.keyspace, exec->now_ms, mode);
 }
 
-struct interruption exec_interrupt(struct exec *exec)
+bool exec_is_interrupted(const struct exec *exec)
 {
-    if (LIKELY(exec->depth == 0 && !loop_is_nested(exec->parts.loop)))
-        return (struct interruption){ .happened = false };
+    return UNLIKELY(exec->depth > 0 || loop_is_nested(exec->parts.loop));
+}
+
+uint64_t exec_last_ticks(const struct exec *exec)
+{
+    return exec->last_ticks;
+}
+
+void exec_restart_timing(struct exec *exec)
+{
+    exec->last_ticks = clock_ticks();
+}
+
+struct interruption exec_begin_requests(struct exec *exec, struct client *client)
+{
     struct keyspace *keyspace = exec->parts.keyspace;
-    struct interruption interruption = { true, exec->running, keyspace_time(keyspace), keyspace_expiry_mode(keyspace) };
-    exec->running = (struct running_command){ .targets = TO_ALL };
+    struct interruption interruption = { .happened = false };
+    if (exec_is_interrupted(exec)) {
+        interruption =
+            (struct interruption){ true, exec->running, keyspace_time(keyspace), keyspace_expiry_mode(keyspace) };
+        exec->running = (struct running_command){ .targets = TO_ALL };
+    }
+    exec_read_clock(exec);
+    exec_set_expiry_mode(exec, client);
+    client->last_active_ms = exec->now_ms;
     return interruption;
 }
 
-void exec_carry_on(struct exec *exec, const struct interruption *interruption)
+void exec_end_requests(struct exec *exec, const struct interruption *interruption)
 {
     if (LIKELY(!interruption->happened))
         return;
@@ -144,12 +164,6 @@ void exec_nested(struct exec *exec, struct client *client, struct command_slot *
     run(exec, client, &request, CALL_NESTED);
 }
 
-static NOINLINE void release_pushes(struct client *client)
-{
-    buf_append(conn_output(client->conn), buf_slice(&client->held_pushes));
-    buf_free(&client->held_pushes);
-}
-
 static inline unsigned run_outermost(struct exec *exec, struct client *client, const struct request *request,
                                      unsigned flags)
 {
@@ -186,7 +200,7 @@ static bool retry(void *owner, struct client *client, struct command_slot *comma
         return true;
     bool done = !(run_outermost(exec, client, &request, CALL_RETRY) & CALL_WAITS);
     if (client->held_pushes.data)
-        release_pushes(client);
+        client_release_pushes(client);
     tracking_flush(exec->parts.tracking);
     return done;
 }
@@ -216,14 +230,21 @@ static inline void settle(struct exec *exec)
 static NOINLINE void finish_reply(struct client *client, size_t reply_start)
 {
     if (client->flags & (CLIENT_REPLY_OFF | CLIENT_REPLY_SKIP))
-        conn_output(client->conn)->len = LESSER(conn_output(client->conn)->len, reply_start);
+        client_cut_output(client, reply_start);
     client->flags &= ~(uint32_t)CLIENT_REPLY_SKIP;
     if (client->flags & CLIENT_REPLY_SKIP_NEXT)
         client->flags ^= CLIENT_REPLY_SKIP_NEXT | CLIENT_REPLY_SKIP;
     if (client->held_pushes.data)
-        release_pushes(client);
+        client_release_pushes(client);
     if (client->flags & CLIENT_CLOSE_AFTER_REPLY)
         conn_close_when_sent(client->conn);
+}
+
+static NOINLINE void postpone(struct exec *exec, struct client *client)
+{
+    blocking_suspend(exec->parts.blocking, client, &(struct suspension){ 0 });
+    client->flags |= CLIENT_POSTPONED;
+    exec->has_postponed = true;
 }
 
 bool exec_dispatch(struct exec *exec, struct client *client, const struct request *request)
@@ -236,8 +257,10 @@ bool exec_dispatch(struct exec *exec, struct client *client, const struct reques
     size_t reply_start = client->reply.out->len;
     client->last_command = request->command;
     enum request_fate fate = exec_admit_request(exec, client, request);
-    if (UNLIKELY(fate == REQUEST_POSTPONED))
+    if (UNLIKELY(fate == REQUEST_POSTPONED)) {
+        postpone(exec, client);
         return false;
+    }
     if (LIKELY(fate == REQUEST_RUNS))
         run_outermost(exec, client, request, 0);
     client->commands_run++;
@@ -250,11 +273,9 @@ bool exec_dispatch(struct exec *exec, struct client *client, const struct reques
 void exec_request(struct exec *exec, struct client *client, struct command_slot *command, size_t argc,
                   const struct slice *argv)
 {
-    struct interruption interruption = exec_interrupt(exec);
-    exec_read_clock(exec);
-    exec_set_expiry_mode(exec, client);
+    struct interruption interruption = exec_begin_requests(exec, client);
     exec_dispatch(exec, client, &(struct request){ .command = command, .argc = argc, .argv = argv });
-    exec_carry_on(exec, &interruption);
+    exec_end_requests(exec, &interruption);
 }
 
 void exec_begin_work(struct exec *exec)

@@ -39,11 +39,15 @@ void conn_wait_writable(struct conn *conn)
         conn_fail(conn, "cannot watch the socket");
 }
 
-static void update_reading(struct conn *conn)
+void conn_update_reading(struct conn *conn)
 {
+    const unsigned not_reading = CONN_STOPPED | CONN_DRAINING | CONN_CLOSED | CONN_INPUT_ENDED | CONN_HANDSHAKE_QUEUED;
     if (conn->fd < 0)
         return;
-    if (conn->state & (CONN_STOPPED | CONN_DRAINING | CONN_CLOSED))
+    if (conn->state & CONN_REMOTE) {
+        if (conn->state & not_reading)
+            conn_recall(conn);
+    } else if (conn->state & not_reading)
         event_del(&conn->read_event);
     else if (event_add(&conn->read_event, NULL) != 0)
         conn_fail(conn, "cannot watch the socket");
@@ -64,7 +68,7 @@ void conn_attach(struct conn *conn, int fd)
     conn->fd = fd;
     event_assign(&conn->read_event, loop_base(conn->net->loop), fd, EV_READ | EV_CLOSED | EV_PERSIST, on_readable,
                  conn);
-    update_reading(conn);
+    conn_update_reading(conn);
 }
 
 struct conn *conn_new(struct net *net, int fd)
@@ -79,14 +83,28 @@ void conn_set_handler(struct conn *conn, const struct conn_handler *handler, voi
     bool replaced = conn->handler != NULL;
     conn->handler = handler;
     conn->owner = owner;
+    conn->progress = (struct request_progress){ 0 };
+    conn_recall(conn);
     if (replaced)
         conn_resume(conn);
+    else
+        conn_try_thread(conn);
 }
 
 void conn_set_transport(struct conn *conn, const struct transport *transport, void *state)
 {
     conn->transport = transport;
     conn->transport_state = state;
+}
+
+void conn_await_handshake(struct conn *conn)
+{
+    conn->state |= CONN_HANDSHAKING;
+}
+
+struct net_traffic conn_traffic(const struct conn *conn)
+{
+    return conn->traffic;
 }
 
 int conn_fd(const struct conn *conn)
@@ -97,21 +115,36 @@ int conn_fd(const struct conn *conn)
 void conn_stop_reading(struct conn *conn, bool stop)
 {
     conn->state = stop ? conn->state | CONN_STOPPED : conn->state & ~(unsigned)CONN_STOPPED;
-    update_reading(conn);
-    if (!stop && conn->transport)
+    conn_update_reading(conn);
+    if (!stop && (conn->transport || conn_input_ended(conn)))
         conn_queue_input(conn, CONN_READABLE);
 }
 
 size_t conn_memory(const struct conn *conn)
 {
-    return conn->output.cap + mem_size(conn->kept) + (conn->unsent ? conn_unsent_memory(conn) : 0);
+    return conn->output.cap + mem_size(conn->kept) + (conn->unsent ? conn_unsent_memory(conn) : 0) +
+           (conn->state & CONN_REMOTE ? conn->report.memory + conn->in_flight : 0);
 }
 
 void conn_recount(struct conn *conn)
 {
     size_t memory = conn_memory(conn);
+    if (UNLIKELY(conn->net->thread) && (memory > 0 || conn->counted_memory > 0))
+        io_thread_note_change(conn);
     conn->net->buffer_memory += memory - conn->counted_memory;
     conn->counted_memory = memory;
+}
+
+void conn_detach(struct conn *conn)
+{
+    if (conn->fd >= 0 && !(conn->state & CONN_REMOTE))
+        event_del(&conn->read_event);
+    if (conn->write_event)
+        event_free(conn->write_event);
+    conn->write_event = NULL;
+    conn->state &= ~(unsigned)CONN_HANDSHAKE_QUEUED;
+    link_remove(&conn->ready_link);
+    link_remove(&conn->sending_link);
 }
 
 void conn_close(struct conn *conn)
@@ -119,13 +152,13 @@ void conn_close(struct conn *conn)
     if (conn->state & CONN_CLOSED)
         return;
     conn->state |= CONN_CLOSED;
-    if (conn->fd >= 0)
-        event_del(&conn->read_event);
-    if (conn->write_event)
-        event_del(conn->write_event);
+    conn_detach(conn);
+    if (conn->net->thread) {
+        io_thread_note_change(conn);
+        return;
+    }
+    conn_recall(conn);
     conn_abandon_attempt(conn);
-    link_remove(&conn->ready_link);
-    link_remove(&conn->sending_link);
     link_remove(&conn->link);
     ring_append(&conn->net->closed, &conn->link);
 }
@@ -137,15 +170,26 @@ void conn_fail(struct conn *conn, const char *cause)
     conn_close(conn);
 }
 
+/* A client may send its requests and leave without reading a reply. They are run all the same. */
 void conn_fail_io(struct conn *conn)
 {
-    conn_fail(conn, conn->transport ? conn->transport->failure(conn->transport_state) : strerror(errno));
+    const char *cause = conn->transport ? conn->transport->failure(conn->transport_state) : strerror(errno);
+    if (!conn->net->thread && !(conn->handler && conn->handler->requests)) {
+        conn_fail(conn, cause);
+        return;
+    }
+    if (!conn->cause)
+        conn->cause = mem_text(slice_of(cause));
+    conn->state |= CONN_OUTPUT_LOST | CONN_PEER_LEFT;
+    conn->state &= ~(unsigned)(CONN_FULL | CONN_HANDSHAKING);
+    conn_send(conn);
+    conn_queue_input(conn, CONN_READABLE);
 }
 
 void conn_close_when_sent(struct conn *conn)
 {
     conn->state |= CONN_DRAINING;
-    update_reading(conn);
+    conn_update_reading(conn);
     conn_send(conn);
 }
 
@@ -164,8 +208,15 @@ bool conn_peer_left(const struct conn *conn)
     return conn->state & CONN_PEER_LEFT;
 }
 
+bool conn_input_ended(const struct conn *conn)
+{
+    return conn->state & CONN_INPUT_ENDED;
+}
+
 static void release_socket(struct conn *conn)
 {
+    if (conn->state & CONN_REMOTE)
+        return;
     if (conn->transport)
         conn->transport->free(conn->transport_state);
     conn->transport = NULL;
@@ -174,16 +225,20 @@ static void release_socket(struct conn *conn)
     conn->fd = -1;
 }
 
-static void conn_free(struct conn *conn)
+void conn_free(struct conn *conn)
 {
     link_remove(&conn->link);
     if (conn->handler && conn->handler->closed)
         conn->handler->closed(conn->owner, conn->cause);
-    release_socket(conn);
-    if (conn->write_event)
-        event_free(conn->write_event);
+    conn->handler = NULL;
     conn_drop_output(conn);
     conn_keep(conn, SLICE(""));
+    buf_free(&conn->late_input);
+    if (conn->state & CONN_REMOTE) {
+        conn->state |= CONN_ORPHANED;
+        return;
+    }
+    release_socket(conn);
     mem_free(conn->cause);
     mem_free(conn);
 }
@@ -216,11 +271,13 @@ static void end_turn(void *owner)
         free_closed(net);
         net->outer_turns++;
     }
-    if (!ring_is_empty(&net->ready) || !ring_is_empty(&net->sending))
+    if (net->threads)
+        io_threads_post(net->threads);
+    if (!ring_is_empty(&net->ready) || !ring_is_empty(&net->sending) || !ring_is_empty(&net->handshakes))
         loop_stay_awake(net->loop);
 }
 
-struct net *net_new(struct registry *registry, struct loop *loop)
+struct net *net_new_bare(struct loop *loop)
 {
     struct net *net = MEM_NEW(struct net);
     net->loop = loop;
@@ -228,10 +285,24 @@ struct net *net_new(struct registry *registry, struct loop *loop)
     ring_init(&net->ready);
     ring_init(&net->sending);
     ring_init(&net->closed);
+    ring_init(&net->handshakes);
+    ring_init(&net->deliveries);
+    ring_init(&net->spare_deliveries);
+    loop_add_hook(loop, LOOP_OUTPUT, end_turn, net);
+    return net;
+}
+
+void net_set_parser(struct net *net, struct request_parser parser)
+{
+    net->parser = parser;
+}
+
+struct net *net_new(struct registry *registry, struct loop *loop)
+{
+    struct net *net = net_new_bare(loop);
     net->resolver = worker_new("resolver");
     registry_add_stats(registry, net_stat_table, ARRAY_LEN(net_stat_table), &net->stats, net);
-    loop_add_hook(loop, LOOP_INPUT, net_read_all, net);
-    loop_add_hook(loop, LOOP_OUTPUT, end_turn, net);
+    loop_add_hook(loop, LOOP_INPUT, net_serve_input, net);
     return net;
 }
 
@@ -248,7 +319,7 @@ void net_free(struct net *net)
 {
     net_close_all(net);
     worker_free(net->resolver);
-    net_free_inputs(net);
+    deliveries_free(&net->spare_deliveries);
     net_free_outputs(net);
     mem_free(net);
 }

@@ -1,15 +1,35 @@
-/* Reading, and offering the bytes to a connection's handler. */
+/* Which connections are read in a turn, and the reading itself. The command thread and the I/O threads share this. */
 #include <errno.h>
 #include <sys/socket.h>
 
+#include "base/clock.h"
 #include "base/mem.h"
-#include "base/pages.h"
 #include "net/conn_internal.h"
+
+enum {
+    /* A TLS handshake costs as much as thousands of requests, so a turn stops taking them after this long. */
+    HANDSHAKES_PER_TURN_US = 500
+};
+
+/* The socket is not watched meanwhile, or every poll would report it again. */
+static void queue_handshake(struct conn *conn)
+{
+    if (conn->state & CONN_HANDSHAKE_QUEUED)
+        return;
+    conn->state |= CONN_HANDSHAKE_QUEUED;
+    link_remove(&conn->ready_link);
+    ring_append(&conn->net->handshakes, &conn->ready_link);
+    conn_update_reading(conn);
+}
 
 void conn_queue_input(struct conn *conn, unsigned why)
 {
     if (conn->state & CONN_CLOSED)
         return;
+    if (UNLIKELY((conn->state & (CONN_HANDSHAKING | CONN_REMOTE)) == CONN_HANDSHAKING)) {
+        queue_handshake(conn);
+        return;
+    }
     conn->state |= why;
     if (!link_is_listed(&conn->ready_link)) {
         conn->queued_in_round = conn->net->input_round;
@@ -19,8 +39,68 @@ void conn_queue_input(struct conn *conn, unsigned why)
 
 void conn_resume(struct conn *conn)
 {
-    if (conn_unread(conn) > 0 || (conn->state & CONN_DELIVERING))
+    if (conn_unread(conn) > 0 || (conn->state & (CONN_DELIVERING | CONN_INPUT_ENDED)))
         conn_queue_input(conn, CONN_RESUMED);
+}
+
+static void end_input(struct conn *conn)
+{
+    if (!conn->cause)
+        conn->cause = mem_text(SLICE("closed by the peer"));
+    conn->state |= CONN_PEER_LEFT | CONN_INPUT_ENDED;
+    conn->state &= ~(unsigned)CONN_HANDSHAKING;
+    conn_update_reading(conn);
+}
+
+/* `status` is what a read gave in place of bytes. */
+static NOINLINE void act_on_empty_read(struct conn *conn, ssize_t status)
+{
+    if (status == TRANSPORT_FAILED)
+        conn_fail_io(conn);
+    if (status == 0 || (conn->state & CONN_OUTPUT_LOST)) {
+        end_input(conn);
+    } else if (status == TRANSPORT_NEEDS_WRITABLE) {
+        conn->state |= CONN_READ_NEEDS_WRITABLE;
+        conn_wait_writable(conn);
+    }
+}
+
+static void take_handshake_step(struct conn *conn)
+{
+    conn->state &= ~(unsigned)CONN_HANDSHAKE_QUEUED;
+    ssize_t status = conn->transport->handshake(conn->transport_state);
+    if (status > 0)
+        conn->state &= ~(unsigned)CONN_HANDSHAKING;
+    else
+        act_on_empty_read(conn, status);
+    conn_update_reading(conn);
+    if (!(conn->state & CONN_HANDSHAKING))
+        conn_queue_input(conn, CONN_READABLE);
+}
+
+void net_begin_input(struct net *net)
+{
+    if (UNLIKELY(!ring_is_empty(&net->handshakes))) {
+        int64_t end_us = clock_steady_us() + HANDSHAKES_PER_TURN_US;
+        do
+            take_handshake_step(CONTAINER_OF(ring_take_first(&net->handshakes), struct conn, ready_link));
+        while (!ring_is_empty(&net->handshakes) && clock_steady_us() < end_us);
+    }
+    net->input_round++;
+}
+
+/* Whoever was queued after the round began has to wait for the next turn. */
+struct conn *net_take_ready(struct net *net)
+{
+    while (!ring_is_empty(&net->ready)) {
+        struct conn *conn = CONTAINER_OF(net->ready.next, struct conn, ready_link);
+        if (conn->queued_in_round == net->input_round)
+            break;
+        link_remove(&conn->ready_link);
+        if (LIKELY(!(conn->state & CONN_DELIVERING)))
+            return conn;
+    }
+    return NULL;
 }
 
 static ssize_t read_socket(int fd, char *bytes, size_t size)
@@ -29,158 +109,62 @@ static ssize_t read_socket(int fd, char *bytes, size_t size)
     return count < 0 && (errno == EAGAIN || errno == EINTR) ? TRANSPORT_NEEDS_READABLE : count;
 }
 
+static bool may_read(const struct conn *conn)
+{
+    const unsigned obstacles = CONN_STOPPED | CONN_DRAINING | CONN_CLOSED | CONN_INPUT_ENDED | CONN_REMOTE;
+    return (conn->state & (CONN_READABLE | obstacles)) == CONN_READABLE;
+}
+
 static size_t read_some(struct conn *conn, char *bytes, size_t size)
 {
-    if ((conn->state & (CONN_READABLE | CONN_STOPPED | CONN_DRAINING | CONN_CLOSED)) != CONN_READABLE)
-        return 0;
     conn->state &= ~(unsigned)CONN_READABLE;
     const struct transport *transport = conn->transport;
-    ssize_t count =
-        transport ? transport->read(conn->transport_state, bytes, size) : read_socket(conn->fd, bytes, size);
-    if (LIKELY(count > 0)) {
-        conn->net->stats.total_reads_processed++;
-        conn->net->stats.total_net_input_bytes += (size_t)count;
-        if (transport && transport->has_input(conn->transport_state))
-            conn_queue_input(conn, CONN_READABLE);
-        return (size_t)count;
-    }
-    if (count == 0) {
-        conn->state |= CONN_PEER_LEFT;
-        conn->cause = mem_text(SLICE("closed by the peer"));
-        conn_close_when_sent(conn);
-    } else if (count == TRANSPORT_NEEDS_WRITABLE) {
-        conn->state |= CONN_READ_NEEDS_WRITABLE;
-        conn_wait_writable(conn);
-    } else if (count == TRANSPORT_FAILED) {
-        conn_fail_io(conn);
-    }
-    return 0;
-}
-
-static size_t offer(struct conn *conn, struct slice bytes)
-{
-    if (bytes.len == 0 || conn_is_closing(conn))
+    ssize_t count;
+    if (LIKELY(!transport))
+        count = read_socket(conn->fd, bytes, size);
+    else /* a transport that has failed must not be used again */
+        count = conn->state & CONN_OUTPUT_LOST ? 0 : transport->read(conn->transport_state, bytes, size);
+    if (UNLIKELY(count <= 0)) {
+        act_on_empty_read(conn, count);
         return 0;
-    conn->state = (conn->state & ~(unsigned)CONN_RESUMED) | CONN_DELIVERING;
-    conn->expected = 0;
-    conn_lend_output(conn);
-    size_t used = conn->handler->input(conn->owner, bytes);
-    conn->state &= ~(unsigned)CONN_DELIVERING;
-    if (conn->output.len == 0)
-        conn_reclaim_output(conn);
-    if (UNLIKELY(conn->state & CONN_RESUMED))
-        conn_resume(conn);
-    return used;
+    }
+    conn->net->stats.total_reads_processed++;
+    conn->net->stats.total_net_input_bytes += (size_t)count;
+    conn->traffic.input_bytes += (size_t)count;
+    if ((transport && transport->has_input(conn->transport_state)) || UNLIKELY(conn->state & CONN_OUTPUT_LOST))
+        conn_queue_input(conn, CONN_READABLE);
+    return (size_t)count;
 }
 
-/* Puts the connection's kept and new input at `place`, in a shared buffer. */
-static struct arrival arrive(struct conn *conn, char *place)
+/* A connection that was resumed has work enough, and its further input is better left to the kernel. */
+static struct slice read_into_kept(struct conn *conn)
 {
-    size_t size = conn_unread(conn);
-    if (size > 0)
-        memcpy(place, conn_kept(conn).ptr, size);
-    size_t count = read_some(conn, place + size, READ_SIZE);
-    return (struct arrival){ conn, { place, size + count }, count == READ_SIZE };
-}
-
-static void serve_from_kept(struct conn *conn)
-{
-    if (conn->state & CONN_READABLE) {
+    if (may_read(conn) && !(conn->state & CONN_RESUMED)) {
         size_t room = conn_widen_kept(conn);
         conn->kept_end += read_some(conn, conn->kept->bytes + conn->kept_end, LESSER(room, (size_t)LONG_READ_SIZE));
+    } else if (may_read(conn) && conn->transport) {
+        conn_queue_input(conn, CONN_READABLE); /* no poll reports what the transport holds */
     }
-    conn->kept_start += offer(conn, conn_kept(conn));
-    if (conn_unread(conn) <= CARRY_MAX || conn->kept->taken.ptr)
-        conn_keep(conn, conn_kept(conn));
+    return conn_kept(conn);
 }
 
-static void serve_arrival(struct arrival arrival)
+struct slice conn_read(struct conn *conn, struct batch *batch)
 {
-    struct conn *conn = arrival.conn;
-    size_t used = offer(conn, arrival.bytes);
-    if (used < arrival.bytes.len || conn->kept)
-        conn_keep(conn, slice_skip(arrival.bytes, used));
-    /* The start of a long request, whose end may be here too. */
-    if (UNLIKELY(arrival.may_have_more && used == 0)) {
+    struct slice kept = conn_kept(conn);
+    if (UNLIKELY(kept.len > CARRY_MAX))
+        return read_into_kept(conn);
+    char *place = batch_room(batch);
+    if (kept.len > 0)
+        memcpy(place, kept.ptr, kept.len);
+    size_t count = may_read(conn) ? read_some(conn, place + kept.len, READ_SIZE) : 0;
+    /* If this is the start of a long request, its end may be there too. */
+    if (UNLIKELY(count == READ_SIZE))
         conn->state |= CONN_READABLE;
-        serve_from_kept(conn);
-    }
+    batch->bytes_used += kept.len + count;
+    return (struct slice){ place, kept.len + count };
 }
 
-/* NULL at the end of the round. Whoever was queued after it began has to wait for the next turn. */
-static struct conn *first_ready(struct net *net)
+bool batch_is_full(const struct batch *batch)
 {
-    while (!ring_is_empty(&net->ready)) {
-        struct conn *conn = CONTAINER_OF(net->ready.next, struct conn, ready_link);
-        if (conn->queued_in_round == net->input_round)
-            break;
-        if (LIKELY(!(conn->state & CONN_DELIVERING)))
-            return conn;
-        link_remove(&conn->ready_link);
-    }
-    return NULL;
-}
-
-static bool may_join_group(const struct conn *conn)
-{
-    return conn && conn->handler && conn->handler->preview && conn_unread(conn) <= CARRY_MAX;
-}
-
-static void serve_group(struct net *net, char *shared)
-{
-    struct group *group = &net->group;
-    group->count = group->offered = 0;
-    size_t size = 0;
-    bool wants_more = true;
-    for (struct conn *conn; wants_more && may_join_group(conn = first_ready(net));) {
-        link_remove(&conn->ready_link);
-        struct arrival *arrival = &group->arrivals[group->count++];
-        *arrival = arrive(conn, shared + size);
-        size += arrival->bytes.len;
-        wants_more = conn->handler->preview(conn->owner, arrival->bytes, group->count == 1) &&
-                     group->count < GROUP_MAX && size < READ_SIZE;
-    }
-    while (group->offered < group->count)
-        serve_arrival(group->arrivals[group->offered++]);
-}
-
-/* One member's command has become a long job. The others must not wait for its end: one may have come to stop it. */
-static void disband_group(struct group *group)
-{
-    while (group->offered < group->count) {
-        const struct arrival *arrival = &group->arrivals[group->offered++];
-        conn_keep(arrival->conn, arrival->bytes);
-        conn_resume(arrival->conn);
-    }
-}
-
-void net_read_all(void *owner)
-{
-    struct net *net = owner;
-    disband_group(&net->group);
-    if (ring_is_empty(&net->ready) || net->inputs_in_use == NESTING_MAX)
-        return;
-    char **shared = &net->shared_inputs[net->inputs_in_use++];
-    if (!*shared)
-        *shared = pages_map(SHARED_SIZE);
-
-    net->input_round++;
-    for (struct conn *conn; (conn = first_ready(net));) {
-        if (LIKELY(net->inputs_in_use == 1 && may_join_group(conn))) {
-            serve_group(net, *shared);
-            continue;
-        }
-        link_remove(&conn->ready_link);
-        if (conn_unread(conn) <= CARRY_MAX)
-            serve_arrival(arrive(conn, *shared));
-        else
-            serve_from_kept(conn);
-    }
-    net->inputs_in_use--;
-}
-
-void net_free_inputs(struct net *net)
-{
-    for (size_t i = 0; i < NESTING_MAX && net->shared_inputs[i]; i++)
-        pages_unmap(net->shared_inputs[i], SHARED_SIZE);
+    return batch->bytes_used + CARRY_MAX + READ_SIZE > BATCH_BYTES;
 }

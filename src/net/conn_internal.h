@@ -11,7 +11,9 @@
     X(counter, total_net_input_bytes, .section = INFO_STATS, .doc = "Bytes read from connections.") \
     X(counter, total_net_output_bytes, .section = INFO_STATS, .doc = "Bytes written to connections.") \
     X(counter, total_reads_processed, .section = INFO_STATS, .doc = "Reads from connections.") \
-    X(counter, total_writes_processed, .section = INFO_STATS, .doc = "Writes to connections.")
+    X(counter, total_writes_processed, .section = INFO_STATS, .doc = "Writes to connections.") \
+    X(counter, io_threaded_reads_processed, .section = INFO_STATS, .doc = "Reads that I/O threads did.") \
+    X(counter, io_threaded_writes_processed, .section = INFO_STATS, .doc = "Writes that I/O threads did.")
 
 struct net_stats {
     NET_STATS(STAT_FIELD)
@@ -21,27 +23,30 @@ enum {
     /* One connection's share of a turn, unless a single request is longer. */
     READ_SIZE = 64 * KIB,
     LONG_READ_SIZE = MIB + (size_t)READ_SIZE,
-    /* Kept input up to this size is copied to the shared buffer; behind more, the read goes to the connection's. */
+    /* Kept input up to this size is copied into the batch; behind more, the read goes to the connection's buffer. */
     CARRY_MAX = 16 * KIB,
-    /* A group ends once it has READ_SIZE, so this holds its last member too. */
-    SHARED_SIZE = 2 * READ_SIZE + CARRY_MAX,
-};
-
-enum {
     SPARE_OUTPUTS = 64,
-    NESTING_MAX = 4,
-    GROUP_MAX = 64
 };
 
-/* Input that has been read and previewed, and not yet offered. */
-struct group {
-    struct arrival {
-        struct conn *conn;
-        struct slice bytes;
-        bool may_have_more;
-    } arrivals[GROUP_MAX];
-    size_t count;
-    size_t offered;
+/* What an I/O thread tells the command thread about a connection, apart from its requests. */
+struct socket_report {
+    struct conn *conn;
+    size_t taken; /* the bytes of output that asked for a report and have arrived since the last one */
+    size_t unsent;
+    size_t unread;
+    size_t memory;
+    bool needs_command_thread; /* the thread has stopped working on it */
+    bool is_returned;
+};
+
+/* A batch on its way through the command thread's queue. */
+struct delivery {
+    struct link link;
+    struct batch batch;
+    ARRAY_OF(struct socket_report) reports; /* they count as coming after the batch's parts */
+    struct io_thread *thread;               /* which made it and gets it back; NULL for the net's own */
+    size_t next_part;
+    unsigned parts_running; /* more than one in nested turns */
 };
 
 struct net {
@@ -52,9 +57,13 @@ struct net {
     struct link closed;
     uint32_t input_round;
     uint32_t outer_turns;
-    char *shared_inputs[NESTING_MAX]; /* one for each handler that can be running at a time */
-    unsigned inputs_in_use;
-    struct group group;
+    struct link handshakes; /* readable, and waiting for their share of a turn */
+    struct request_parser parser;
+    struct link deliveries; /* with parts that have not run, oldest first */
+    struct link spare_deliveries;
+
+    struct io_threads *threads; /* on the command thread's net; NULL while none is in use */
+    struct io_thread *thread;   /* on an I/O thread's net */
     char *spare_outputs[SPARE_OUTPUTS];
     size_t spare_count;
     size_t buffer_memory;
@@ -75,6 +84,14 @@ enum conn_state {
     CONN_DRAINING = 1 << 9, /* closes once its output is sent */
     CONN_CLOSED = 1 << 10,
     CONN_CONNECTING = 1 << 11,
+    CONN_INPUT_ENDED = 1 << 12,
+    CONN_OUTPUT_LOST = 1 << 13, /* writing has failed, so output is dropped while the requests that came are run */
+    CONN_HELD = 1 << 14,
+    CONN_HANDSHAKING = 1 << 15,
+    CONN_HANDSHAKE_QUEUED = 1 << 16,
+    CONN_REMOTE = 1 << 17,   /* an I/O thread has the socket */
+    CONN_RECALLED = 1 << 18, /* and has been asked to give it back */
+    CONN_ORPHANED = 1 << 19, /* its handler has seen it closed; it is freed when the socket is back */
 };
 
 struct conn {
@@ -91,7 +108,19 @@ struct conn {
     struct blob *kept;     /* input, from kept_start to kept_end; NULL if none */
     size_t kept_start;
     size_t kept_end;
-    size_t expected; /* see conn_expect(); 0 if unknown */
+    size_t expected; /* the size at which the kept input will be of use; 0 if unknown */
+    struct request_progress progress;
+    struct blob *input_blob; /* while a part runs */
+    struct buf late_input;   /* came from an I/O thread while the handler was running */
+    struct net_traffic traffic;
+
+    /* While an I/O thread has the socket, it has a struct conn of its own, and each is the other's twin. */
+    struct conn *twin;
+    struct io_thread *thread;
+    struct request_limits limits; /* on the thread */
+    struct socket_report report;  /* the last one; on the thread, `taken` gathers for the next */
+    size_t in_flight;             /* output that has been handed over and that no report has covered yet */
+    struct link thread_link;      /* in the thread's list of its connections, or on the thread in that of due reports */
     size_t counted_memory;
 
     struct link ready_link;
@@ -106,23 +135,55 @@ struct conn {
 };
 
 /* conn.c */
+/* Without the hook for input, and without statistics. */
+struct net *net_new_bare(struct loop *loop);
 struct conn *conn_without_socket(struct net *net);
 void conn_attach(struct conn *conn, int fd);
 void conn_fail(struct conn *conn, const char *cause);
 /* After a transport call, or a plain one that set errno, has failed. */
 void conn_fail_io(struct conn *conn);
 void conn_wait_writable(struct conn *conn);
+void conn_update_reading(struct conn *conn);
+/* Stops watching the socket. */
+void conn_detach(struct conn *conn);
+void conn_free(struct conn *conn);
 /* Brings net_buffer_memory() up to date. */
 void conn_recount(struct conn *conn);
 
 /* conn_input.c */
 void conn_queue_input(struct conn *conn, unsigned why);
-void net_read_all(void *owner);
-void net_free_inputs(struct net *net);
+void net_begin_input(struct net *net);
+/* Takes a connection off the ready list. NULL at the end of the round. */
+struct conn *net_take_ready(struct net *net);
+/* Reads into the batch, or with much input kept into the connection's own buffer. Returns all its unused input. */
+struct slice conn_read(struct conn *conn, struct batch *batch);
+bool batch_is_full(const struct batch *batch);
+
+/* conn_serve.c */
+void net_serve_input(void *owner);
+struct delivery *delivery_take(struct link *spare);
+void deliveries_free(struct link *list);
+/* Input that cannot be served yet. */
+void conn_add_input(struct conn *conn, struct slice bytes);
+
+/* io_threads.c, on the command thread */
+/* Gives the socket to an I/O thread, if one is in use and nothing about the connection is unusual. */
+void conn_try_thread(struct conn *conn);
+void conn_recall(struct conn *conn);
+void conn_hand_over_output(struct conn *conn);
+void conn_take_report(const struct socket_report *report);
+void io_threads_collect(struct io_threads *threads);
+void io_threads_post(struct io_threads *threads);
+void io_thread_give_back(struct delivery *delivery);
+/* io_thread.c, on an I/O thread */
+void io_thread_note_change(struct conn *conn);
 
 /* conn_kept.c */
 struct slice conn_kept(const struct conn *conn);
-/* Replaces the kept input. `rest` lies in it or in a shared buffer. */
+/* Notes where the incomplete request at the start of `rest` ends, which guides how the kept input grows. */
+void conn_expect_rest(struct conn *conn, struct slice rest);
+void conn_append_kept(struct conn *conn, struct slice bytes);
+/* Replaces the kept input. `rest` lies in it or in a batch. */
 void conn_keep(struct conn *conn, struct slice rest);
 /* Makes room behind more than CARRY_MAX bytes of kept input if there is none. Returns how much there is. */
 size_t conn_widen_kept(struct conn *conn);
@@ -133,6 +194,10 @@ void conn_lend_output(struct conn *conn);
 void conn_reclaim_output(struct conn *conn);
 void conn_drop_output(struct conn *conn);
 size_t conn_unsent_memory(const struct conn *conn);
+/* Takes the oldest buffer of output that is waiting, if any. */
+bool conn_take_piece(struct conn *conn, struct buf *bytes);
+/* Puts all that `from` has not sent in front of the output of `to`. */
+void conn_move_output(struct conn *from, struct conn *to);
 void net_write_all(struct net *net);
 void net_free_outputs(struct net *net);
 

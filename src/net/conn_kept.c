@@ -1,6 +1,6 @@
 /*
  * The input that a connection keeps between turns. A long request arrives in pieces, and its buffer grows as they do.
- * If the handler has said where the request ends, the last step ends there, so that the buffer can become a value.
+ * Once it is known where the request ends, the last step ends there, so that the buffer can become a value.
  */
 #include "base/blob.h"
 #include "net/conn_internal.h"
@@ -26,12 +26,14 @@ size_t conn_unread(const struct conn *conn)
 
 struct blob *conn_input_blob(const struct conn *conn)
 {
-    return conn->kept;
+    return conn->input_blob;
 }
 
-void conn_expect(struct conn *conn, size_t size)
+void conn_expect_rest(struct conn *conn, struct slice rest)
 {
-    conn->expected = size;
+    /* A buffer that grew to the end of every argument would be copied once for each. */
+    size_t end = request_argument_end(rest, &conn->progress);
+    conn->expected = end / 2 > conn->progress.offset ? end : 0;
 }
 
 /* More than `size`, by a bounded factor whatever the request declares. */
@@ -72,4 +74,22 @@ size_t conn_widen_kept(struct conn *conn)
         conn_recount(conn);
     }
     return conn->kept->capacity - conn->kept_end;
+}
+
+void conn_append_kept(struct conn *conn, struct slice bytes)
+{
+    size_t size = conn_unread(conn);
+    if (bytes.len == 0)
+        return;
+    if (!conn->kept || conn->kept->capacity - conn->kept_end < bytes.len) {
+        struct blob *wider = blob_new(GROWTH * size + bytes.len);
+        memcpy(wider->bytes, conn_kept(conn).ptr, size);
+        blob_release(conn->kept);
+        conn->kept = wider;
+        conn->kept_start = 0;
+        conn->kept_end = size;
+    }
+    memcpy(conn->kept->bytes + conn->kept_end, bytes.ptr, bytes.len);
+    conn->kept_end += bytes.len;
+    conn_recount(conn);
 }

@@ -7,6 +7,7 @@
 
 #include "base/mem.h"
 #include "net/conn_internal.h"
+#include "resp/reply.h"
 
 enum {
     SPARE_SIZE = 8 * KIB,
@@ -33,7 +34,8 @@ struct buf *conn_output(struct conn *conn)
 
 size_t conn_unsent(const struct conn *conn)
 {
-    return conn->output.len + (conn->unsent ? conn->unsent->size : 0);
+    size_t elsewhere = conn->state & CONN_REMOTE ? conn->in_flight + conn->report.unsent : 0;
+    return conn->output.len + (conn->unsent ? conn->unsent->size : 0) + elsewhere;
 }
 
 size_t conn_unsent_memory(const struct conn *conn)
@@ -123,6 +125,59 @@ void conn_send_buf(struct conn *conn, struct buf *bytes)
     conn_send(conn);
 }
 
+void conn_send_bytes(struct conn *conn, struct slice bytes)
+{
+    buf_append(&conn->output, bytes);
+    conn_send(conn);
+}
+
+void conn_printf(struct conn *conn, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    buf_vprintf(&conn->output, format, arguments);
+    va_end(arguments);
+    conn_send(conn);
+}
+
+void conn_send_command(struct conn *conn, size_t argc, const struct slice *argv)
+{
+    resp_append_command(&conn->output, argc, argv);
+    conn_send(conn);
+}
+
+void conn_hold_output(struct conn *conn, bool hold)
+{
+    if (hold == ((conn->state & CONN_HELD) != 0))
+        return;
+    conn->state ^= CONN_HELD;
+    conn_send(conn);
+}
+
+bool conn_take_piece(struct conn *conn, struct buf *bytes)
+{
+    if (!conn->unsent)
+        return false;
+    struct piece *piece = first_piece(conn);
+    buf_drop_front(&piece->bytes, piece->sent);
+    *bytes = piece->bytes;
+    piece->bytes = (struct buf){ 0 };
+    conn->unsent->size -= bytes->len;
+    conn->unsent->memory -= bytes->cap;
+    drop_first_piece(conn);
+    return true;
+}
+
+void conn_move_output(struct conn *from, struct conn *to)
+{
+    queue_piece(from, &from->output, 0);
+    buf_free(&from->output);
+    for (struct buf bytes; conn_take_piece(to, &bytes);)
+        queue_piece(from, &bytes, 0);
+    to->unsent = from->unsent;
+    from->unsent = NULL;
+}
+
 static ssize_t write_socket(int fd, struct slice bytes)
 {
     ssize_t count = send(fd, bytes.ptr, bytes.len, MSG_NOSIGNAL);
@@ -131,7 +186,7 @@ static ssize_t write_socket(int fd, struct slice bytes)
 
 static bool may_write(const struct conn *conn)
 {
-    return !(conn->state & (CONN_FULL | CONN_CLOSED | CONN_CONNECTING));
+    return !(conn->state & (CONN_FULL | CONN_CLOSED | CONN_CONNECTING | CONN_HELD | CONN_REMOTE));
 }
 
 static size_t count_written(struct conn *conn, ssize_t count)
@@ -140,12 +195,15 @@ static size_t count_written(struct conn *conn, ssize_t count)
         return 0;
     conn->net->stats.total_writes_processed++;
     conn->net->stats.total_net_output_bytes += (size_t)count;
+    conn->traffic.output_bytes += (size_t)count;
     return (size_t)count;
 }
 
-/* Takes at least one byte, or else leaves the connection full or closed. */
+/* Takes at least one byte, or else leaves the connection full, closed or without a way out. */
 static size_t write_some(struct conn *conn, struct slice bytes)
 {
+    if (UNLIKELY(conn->state & CONN_OUTPUT_LOST))
+        return bytes.len;
     bytes = slice_head(bytes, TURN_BUDGET);
     const struct transport *transport = conn->transport;
     ssize_t count =
@@ -222,8 +280,32 @@ static void write_output(struct conn *conn)
     conn_recount(conn);
 }
 
+static void tell_writable(struct conn *conn)
+{
+    conn->state &= ~(unsigned)CONN_OWES_WRITABLE;
+    if (conn->handler && conn->handler->writable)
+        conn->handler->writable(conn->owner);
+}
+
+/* The socket's thread does the writing. Its report of large output comes back here for the sake of `writable`. */
+static void flush_remote(struct conn *conn)
+{
+    if (conn->state & (CONN_HELD | CONN_RECALLED))
+        return;
+    if (conn->output.len > 0 || conn->unsent) {
+        conn->state |= CONN_OWES_WRITABLE;
+        conn_hand_over_output(conn);
+    }
+    if ((conn->state & CONN_OWES_WRITABLE) && conn_unsent(conn) == 0)
+        tell_writable(conn);
+}
+
 static void flush(struct conn *conn)
 {
+    if (conn->state & CONN_REMOTE) {
+        flush_remote(conn);
+        return;
+    }
     if (conn_unsent(conn) > 0) {
         conn->state |= CONN_OWES_WRITABLE;
         write_output(conn);
@@ -235,9 +317,7 @@ static void flush(struct conn *conn)
     } else if (conn_unsent(conn) > 0) {
         conn_send(conn);
     } else if (conn->state & CONN_OWES_WRITABLE) {
-        conn->state &= ~(unsigned)CONN_OWES_WRITABLE;
-        if (conn->handler && conn->handler->writable)
-            conn->handler->writable(conn->owner);
+        tell_writable(conn);
     }
 }
 

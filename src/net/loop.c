@@ -9,19 +9,20 @@
 #include "base/clock.h"
 #include "base/link.h"
 #include "base/mem.h"
+#include <stdatomic.h>
 
 enum {
-    HOOKS_PER_PHASE = 4
+    HOOKS_PER_PHASE = 6
 };
 
-struct job {
+struct callback {
     struct link link;
     loop_callback *run;
     void *owner;
 };
 
 struct task {
-    struct job job; /* listed while it is ready */
+    struct callback job; /* listed while it is ready */
     struct loop *loop;
     struct event event;
     bool has_event;
@@ -29,11 +30,17 @@ struct task {
     int64_t due_us; /* of task_after() */
 };
 
+enum wakefulness {
+    AWAKE,
+    ASLEEP,
+    WOKEN /* since the last poll, so the next must not wait */
+};
+
 struct loop {
     struct event_base *base;
     struct link ready;
     struct link ready_nested; /* those that a nested turn may run */
-    struct job hooks[LOOP_PHASE_COUNT][HOOKS_PER_PHASE + 1];
+    struct callback hooks[LOOP_PHASE_COUNT][HOOKS_PER_PHASE + 1];
     unsigned depth;
     bool stopping;
     bool stay_awake;
@@ -42,35 +49,51 @@ struct loop {
 
     pthread_mutex_t mutex;
     struct link posted; /* under the mutex */
+    atomic_bool has_posted;
+
+    _Atomic enum wakefulness wakefulness;
     int wake_fd;
-    struct task *deliver_posted;
+    struct event wake_event;
+
+    _Atomic uint64_t turns;
+    _Atomic uint64_t busy_ticks;
 };
 
-static struct job *take_posted(struct loop *loop)
+static struct callback *take_posted(struct loop *loop)
 {
     pthread_mutex_lock(&loop->mutex);
     struct link *node = ring_take_first(&loop->posted);
     pthread_mutex_unlock(&loop->mutex);
-    return node ? CONTAINER_OF(node, struct job, link) : NULL;
+    return node ? CONTAINER_OF(node, struct callback, link) : NULL;
 }
 
-static void run_posted(void *owner)
+static void run_posted(struct loop *loop)
 {
-    struct loop *loop = owner;
-    eventfd_t count;
-    eventfd_read(loop->wake_fd, &count);
-    for (struct job *job; (job = take_posted(loop)); mem_free(job))
+    loop->has_posted = false;
+    for (struct callback *job; (job = take_posted(loop)); mem_free(job))
         job->run(job->owner);
+}
+
+static void on_woken(evutil_socket_t fd UNUSED, short what UNUSED, void *argument UNUSED)
+{
+    /* Ending the poll is all that was wanted. */
+}
+
+void loop_wake(struct loop *loop)
+{
+    if (atomic_exchange(&loop->wakefulness, WOKEN) == ASLEEP)
+        eventfd_write(loop->wake_fd, 1);
 }
 
 void loop_post(struct loop *loop, loop_callback *run, void *owner)
 {
-    struct job *job = mem_alloc(sizeof *job);
-    *job = (struct job){ .run = run, .owner = owner };
+    struct callback *job = mem_alloc(sizeof *job);
+    *job = (struct callback){ .run = run, .owner = owner };
     pthread_mutex_lock(&loop->mutex);
     ring_append(&loop->posted, &job->link);
     pthread_mutex_unlock(&loop->mutex);
-    eventfd_write(loop->wake_fd, 1);
+    loop->has_posted = true;
+    loop_wake(loop);
 }
 
 struct loop *loop_new(void)
@@ -84,16 +107,17 @@ struct loop *loop_new(void)
     ring_init(&loop->ready_nested);
     ring_init(&loop->posted);
     pthread_mutex_init(&loop->mutex, NULL);
-    loop->deliver_posted = task_new(loop, run_posted, loop);
-    task_on_readable(loop->deliver_posted, loop->wake_fd);
+    /* Edge-triggered, so that the counter never has to be read. */
+    event_assign(&loop->wake_event, loop->base, loop->wake_fd, EV_READ | EV_ET | EV_PERSIST, on_woken, NULL);
+    event_add(&loop->wake_event, NULL);
     return loop;
 }
 
 void loop_free(struct loop *loop)
 {
-    for (struct job *job; (job = take_posted(loop));)
+    for (struct callback *job; (job = take_posted(loop));)
         mem_free(job);
-    task_free(loop->deliver_posted);
+    event_del(&loop->wake_event);
     close(loop->wake_fd);
     event_base_free(loop->base);
     pthread_mutex_destroy(&loop->mutex);
@@ -108,26 +132,53 @@ static void run_tasks(struct link *ready)
     struct link due;
     ring_move(ready, &due);
     for (struct link *node; (node = ring_take_first(&due));) {
-        struct job *job = CONTAINER_OF(node, struct job, link);
+        struct callback *job = CONTAINER_OF(node, struct callback, link);
         job->run(job->owner);
     }
 }
 
+/* Whatever a waker did before loop_wake() is visible afterwards. */
+static void poll_events(struct loop *loop, bool may_wait)
+{
+    enum wakefulness awake = AWAKE;
+    may_wait = may_wait && atomic_compare_exchange_strong(&loop->wakefulness, &awake, ASLEEP);
+    event_base_loop(loop->base, EVLOOP_ONCE | (may_wait ? 0 : EVLOOP_NONBLOCK));
+    atomic_exchange(&loop->wakefulness, AWAKE);
+}
+
+static void add_to(_Atomic uint64_t *count, uint64_t amount)
+{
+    atomic_store_explicit(count, atomic_load_explicit(count, memory_order_relaxed) + amount, memory_order_relaxed);
+}
+
+struct loop_counts loop_counts(const struct loop *loop)
+{
+    return (struct loop_counts){ loop->turns, clock_ticks_to_ns(loop->busy_ticks) };
+}
+
 void loop_turn(struct loop *loop)
 {
+    bool is_nested = loop->depth > 0;
     bool may_wait =
-        loop->depth == 0 && !loop->stay_awake && ring_is_empty(&loop->ready) && ring_is_empty(&loop->ready_nested);
-    loop->stay_awake = loop->depth > 0;
+        !is_nested && !loop->stay_awake && ring_is_empty(&loop->ready) && ring_is_empty(&loop->ready_nested);
+    loop->stay_awake = is_nested;
     loop->was_active = loop->active;
     loop->active = false;
-    event_base_loop(loop->base, EVLOOP_ONCE | (may_wait ? 0 : EVLOOP_NONBLOCK));
+    poll_events(loop, may_wait);
 
+    uint64_t start = clock_ticks();
     run_tasks(&loop->ready_nested);
-    if (loop->depth == 0)
+    if (!is_nested && loop->has_posted)
+        run_posted(loop);
+    if (!is_nested)
         run_tasks(&loop->ready);
-    for (enum loop_phase phase = 0; phase < LOOP_PHASE_COUNT; phase++) {
-        for (const struct job *hook = loop->hooks[phase]; hook->run; hook++)
+    for (enum loop_phase phase = 0; phase < (is_nested ? LOOP_SETTLED : LOOP_PHASE_COUNT); phase++) {
+        for (const struct callback *hook = loop->hooks[phase]; hook->run; hook++)
             hook->run(hook->owner);
+    }
+    if (!is_nested) {
+        add_to(&loop->turns, 1);
+        add_to(&loop->busy_ticks, clock_ticks() - start);
     }
 }
 
@@ -170,7 +221,7 @@ void loop_add_hook(struct loop *loop, enum loop_phase phase, loop_callback *run,
     while (loop->hooks[phase][count].run)
         count++;
     ASSERT(count < HOOKS_PER_PHASE);
-    loop->hooks[phase][count] = (struct job){ .run = run, .owner = owner };
+    loop->hooks[phase][count] = (struct callback){ .run = run, .owner = owner };
 }
 
 void loop_stay_awake(struct loop *loop)

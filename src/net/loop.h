@@ -31,15 +31,25 @@ enum loop_phase {
     LOOP_INPUT,   /* requests are read and run */
     LOOP_PERSIST, /* what must be on disk or on its way to replicas before any reply leaves */
     LOOP_OUTPUT,  /* replies are sent */
+    LOOP_SETTLED, /* no command is running: the one phase that a nested turn leaves out */
     LOOP_PHASE_COUNT
 };
-/* Hooks run in nested turns too, and stay for the loop's life. */
+/* Hooks stay for the loop's life. */
 void loop_add_hook(struct loop *loop, enum loop_phase phase, loop_callback *run, void *owner);
 /* The next poll does not wait. */
 void loop_stay_awake(struct loop *loop);
 /* Says that clients were served in this turn, and asks whether they were in the last one. */
 void loop_note_activity(struct loop *loop);
 bool loop_was_active(const struct loop *loop);
+/* Totals since the loop was made. Any thread may ask. */
+struct loop_counts {
+    uint64_t turns;
+    uint64_t busy_ns; /* outside the poll */
+};
+struct loop_counts loop_counts(const struct loop *loop);
+
+/* From any thread: causes another turn. That takes a system call only if the loop sleeps. */
+void loop_wake(struct loop *loop);
 /* From any thread: runs the callback once in a later turn that is not nested. */
 void loop_post(struct loop *loop, loop_callback *run, void *owner);
 

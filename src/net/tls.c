@@ -98,6 +98,14 @@ static ssize_t session_write(void *state, const char *bytes, size_t size)
     return (ssize_t)total;
 }
 
+static ssize_t session_handshake(void *state)
+{
+    struct session *session = state;
+    ERR_clear_error();
+    int result = SSL_do_handshake(session->ssl);
+    return result == 1 ? 1 : explain(session, result);
+}
+
 static bool session_has_input(void *state)
 {
     const struct session *session = state;
@@ -120,8 +128,8 @@ static void session_free(void *state)
     mem_free(session);
 }
 
-static const struct transport tls_transport = { session_read, session_write, session_has_input, session_failure,
-                                                session_free };
+static const struct transport tls_transport = { session_read,    session_write, session_has_input,
+                                                session_failure, session_free,  session_handshake };
 
 static SSL *new_ssl(SSL_CTX *context, int fd)
 {
@@ -152,6 +160,7 @@ static void accept_socket(void *owner, int fd)
     SSL_set_accept_state(ssl);
     struct conn *conn = conn_new(tls->net, fd);
     struct session *session = attach(conn, ssl);
+    conn_await_handshake(conn);
     session->acceptor = tls;
     session->peer = socket_peer(fd);
     tls->accepted(tls->owner, conn);

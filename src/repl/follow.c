@@ -78,7 +78,7 @@ void follow_begin(struct replication *repl)
     struct upstream *upstream = &repl->upstream;
     upstream->state = LINK_UP;
     upstream->up_ms = upstream->heard_ms = clock_steady_ms();
-    upstream->client = exec_follow(repl->parts.exec, upstream->conn, applied, repl);
+    upstream->client = serving_follow(repl->parts.serving, upstream->conn, applied, repl);
     upstream->client->db = repl->history.stream_db;
     replication_send_ack(repl);
     repl_update_gates(repl);

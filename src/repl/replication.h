@@ -7,6 +7,7 @@
 #include "exec/exec.h"
 #include "net/tls.h"
 #include "persist/persistence.h"
+#include "serve/serving.h"
 
 /* What replication works with. It owns none of them. */
 struct replication_parts {
@@ -20,6 +21,7 @@ struct replication_parts {
     struct clients *clients;
     struct blocking *blocking;
     struct exec *exec;
+    struct serving *serving;
     struct persistence *persistence;
 };
 

@@ -15,6 +15,7 @@ static void create(struct services *services)
         .clients = services->clients,
         .blocking = services->blocking,
         .exec = services->exec,
+        .serving = services->serving,
         .persistence = services->persistence,
     });
 }

@@ -1,11 +1,12 @@
 /* The running of commands, and the sockets on which they arrive. */
 #include "net/listen.h"
+#include "serve/serving.h"
 #include "server/part.h"
 
 static void on_connection(void *owner, int fd)
 {
     struct services *services = owner;
-    exec_accept(services->exec, conn_new(services->net, fd));
+    serving_accept(services->serving, conn_new(services->net, fd));
 }
 
 static void create(struct services *services)
@@ -28,6 +29,17 @@ static void create(struct services *services)
         .monitors = services->monitors,
         .services = services,
     });
+    services->serving = serving_new(&(struct serving_parts){
+        .loop = services->loop,
+        .net = services->net,
+        .keyspace = services->keyspace,
+        .eviction = services->eviction,
+        .clients = services->clients,
+        .blocking = services->blocking,
+        .acl = services->acl,
+        .exec = services->exec,
+    });
+    net_set_parser(services->net, (struct request_parser){ services->commands, services->dicts });
     services->listeners = listeners_new(services->registry, services->loop, on_connection, services);
 }
 
@@ -44,6 +56,7 @@ static void stop(struct services *services)
 static void destroy(struct services *services)
 {
     listeners_free(services->listeners);
+    serving_free(services->serving);
     exec_free(services->exec);
 }
 

@@ -1,12 +1,13 @@
 /* The port for clients that speak TLS, and the connection for MIGRATE, which may speak it too. */
 #include "net/sync_conn.h"
 #include "net/tls.h"
+#include "serve/serving.h"
 #include "server/part.h"
 
 static void serve(void *owner, struct conn *conn)
 {
     const struct services *services = owner;
-    exec_accept(services->exec, conn);
+    serving_accept(services->serving, conn);
 }
 
 static void create(struct services *services)

@@ -65,6 +65,8 @@ class Server:
             self.options["bind"] = "127.0.0.1"
         if self.program.brand != "redis" or self.program.version >= (7,):
             self.options["enable-debug-command"] = "yes"
+        if self.program.brand == "ferry" and (threads := os.environ.get("FERRY_IO_THREADS")):
+            self.options["io-threads"] = threads
         self.configure(options)
         self.process: subprocess.Popen[bytes] | None = None
         self._log_path = self.root / "log"

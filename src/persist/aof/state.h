@@ -96,7 +96,9 @@ struct aof {
     int lost_error; /* the errno that made a new base necessary, until that is in place */
     int gate_error; /* the one for which writes are refused */
     bool holds_writers;
-    uint64_t changes_seen;
+    bool holds_replies;
+    int64_t safe_offset;    /* writes up to here are as safe as `appendfsync` asks */
+    int64_t guarded_offset; /* the offset at the end of the last turn */
     int64_t announced_offset;
     int64_t noted_second;
 };

@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "exec/latency.h"
 #include "persist/aof/state.h"
+#include <errno.h>
 
 #define ERR_LOG_FAILED "MISCONF Errors writing to the AOF file: %s"
 
@@ -65,29 +66,55 @@ static void append(struct aof *aof, enum sync_policy policy)
                            clock_steady_ms() - began_ms);
 }
 
-/* Which of its waiting replies stand for writes is not known, so all go, and with them the connection. */
-static void withdraw_replies(struct client *client, int cause)
+static bool awaits_sync(const struct aof *aof, const struct client *client)
 {
-    log_warning("Closing client %" PRIu64 ", as its write is not on disk", client->id);
-    struct buf *output = conn_output(client->conn);
-    if (conn_unsent(client->conn) > output->len) {
-        conn_close(client->conn); /* a reply has left in part */
-        return;
-    }
-    output->len = 0;
-    buf_printf(output, "-" ERR_LOG_FAILED ". This write may or may not last.\r\n", strerror(cause));
-    conn_close_when_sent(client->conn);
+    return !(client->flags & (CLIENT_PRIMARY | CLIENT_REPLICA)) && client->write_offset > aof->safe_offset;
 }
 
-/* Their replies would say that a write is on disk. Holding back every reply instead would stop the readers too. */
+/*
+ * Their replies would say that a write is on disk. Which of a client's replies stand for writes is not known, so all
+ * go, and with them the connection. Holding back every reply instead would stop the readers too.
+ */
 static void drop_unsynced_writers(struct aof *aof, int cause)
 {
+    struct buf error = { 0 };
+    buf_printf(&error, ERR_LOG_FAILED ". This write may or may not last.", strerror(cause));
     RING_EACH(node, clients_all(aof->storage->parts.clients)) {
         struct client *client = CONTAINER_OF(node, struct client, link);
-        bool is_peer = client->flags & (CLIENT_PRIMARY | CLIENT_REPLICA);
-        if (!is_peer && client->write_offset > GREATER(aof->announced_offset, 0) && conn_unsent(client->conn) > 0)
-            withdraw_replies(client, cause);
+        if (!awaits_sync(aof, client) || conn_is_closed(client->conn) ||
+            (conn_unsent(client->conn) == 0 && !(client->flags & CLIENT_WAITING)))
+            continue;
+        log_warning("Closing client %" PRIu64 ", as its write is not on disk", client->id);
+        client_withdraw_replies(client, buf_text(&error));
     }
+    buf_free(&error);
+}
+
+static void hold_unsynced_writers(struct aof *aof, bool holds)
+{
+    aof->holds_replies = holds;
+    RING_EACH(node, clients_all(aof->storage->parts.clients)) {
+        struct client *client = CONTAINER_OF(node, struct client, link);
+        conn_hold_output(client->conn, holds && awaits_sync(aof, client));
+    }
+}
+
+/*
+ * With `appendfsync always`, a write is usually synced by now. It is not while the log is getting its first base; the
+ * replies then wait for that. After a failure they are withdrawn.
+ */
+static void guard_replies(struct aof *aof, enum sync_policy policy, int failure)
+{
+    int64_t offset = aof_offset(aof);
+    bool is_safe = aof->phase == AOF_OFF || policy != SYNC_ALWAYS || (!failure && aof_synced_offset(aof) >= offset);
+    /* A full sync may set the offset back. */
+    aof->safe_offset = is_safe ? offset : LESSER(aof->safe_offset, offset);
+    if (!is_safe && failure && (offset != aof->guarded_offset || aof->holds_replies))
+        drop_unsynced_writers(aof, failure);
+    bool holds = !is_safe && !failure;
+    if (holds ? offset != aof->guarded_offset : aof->holds_replies)
+        hold_unsynced_writers(aof, holds);
+    aof->guarded_offset = offset;
 }
 
 /* A second sync could succeed although the kernel has dropped the pages, so only a new base will do. */
@@ -149,13 +176,6 @@ static void keep_up(struct aof *aof)
     if (policy == SYNC_ALWAYS && aof->folder.has_unlisted_tail && !aof->folder.publisher.error)
         folder_flush(&aof->folder);
     int sync_error = appender->sync_error;
-    int failure = sync_error ? sync_error : aof->lost_error ? aof->lost_error : aof_write_error(aof);
-
-    uint64_t changes = exec_dirty(aof->storage->parts.exec);
-    if (failure && policy == SYNC_ALWAYS && changes != aof->changes_seen)
-        drop_unsynced_writers(aof, failure);
-    aof->changes_seen = changes;
-
     if (sync_error)
         give_up_tail(aof, sync_error);
     else if (appender->write_error && appender->pending.len > UNWRITABLE_BYTES_MAX)
@@ -172,6 +192,8 @@ void aof_turn(void *owner)
     if (folder_is_open(&aof->folder))
         aof_follow_manifest(aof);
     update_gate(aof);
+    bool lacks_base = aof->phase == AOF_NEEDS_BASE && aof->stats.aof_rewrites_consecutive_failures > 0;
+    guard_replies(aof, policy_now(aof), aof->gate_error ? aof->gate_error : lacks_base ? EIO : 0);
     update_hold(aof);
     announce_offset(aof);
 }

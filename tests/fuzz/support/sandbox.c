@@ -9,6 +9,7 @@
 #include "base/mem.h"
 #include "base/text.h"
 #include "script/scripting.h"
+#include "serve/serving.h"
 #include "server/server.h"
 #include "spec/config_reader.h"
 
@@ -126,7 +127,7 @@ int sandbox_connect(struct sandbox *sandbox)
 {
     const struct services *services = sandbox_services(sandbox);
     int far_end;
-    exec_accept(services->exec, connect_within(services->net, &far_end));
+    serving_accept(services->serving, connect_within(services->net, &far_end));
     return far_end;
 }
 
