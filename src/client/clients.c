@@ -16,7 +16,7 @@ static int64_t read_max_count(void *owner)
     return clients_max_count(owner);
 }
 
-static void write_buffers(void *owner, struct buf *out)
+static void report_buffers(void *owner, struct stat_sink *sink)
 {
     size_t input = 0;
     size_t output = 0;
@@ -25,7 +25,8 @@ static void write_buffers(void *owner, struct buf *out)
         input = GREATER(input, conn_unread(conn));
         output = GREATER(output, conn_unsent(conn));
     }
-    buf_printf(out, "client_recent_max_input_buffer:%zu\r\nclient_recent_max_output_buffer:%zu\r\n", input, output);
+    stat_report(sink, STAT_INT("client_recent_max_input_buffer", input));
+    stat_report(sink, STAT_INT("client_recent_max_output_buffer", output));
 }
 
 static int64_t read_memory(void *owner)
@@ -52,7 +53,7 @@ static const struct stat_spec client_stat_table[] = {
     { "connected_clients", STAT_computed, .section = INFO_CLIENTS, .read = read_connected,
       .doc = "Connections, without those of replicas." },
     { "maxclients", STAT_computed, .section = INFO_CLIENTS, .read = read_max_count, .doc = "The most there may be." },
-    { "client_recent_max", STAT_lines, .section = INFO_CLIENTS, .write = write_buffers,
+    { "client_recent_max", STAT_fields, .section = INFO_CLIENTS, .report = report_buffers,
       .doc = "The most unread input and unsent output of any client." },
     { "mem_clients_normal", STAT_computed, .section = INFO_MEMORY, .read = read_memory,
       .doc = "Bytes that clients other than replicas hold." },

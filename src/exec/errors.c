@@ -1,5 +1,4 @@
 /* Counts of commands and of error replies, for INFO. */
-#include <inttypes.h>
 
 #include "base/mem.h"
 #include "ds/map.h"
@@ -45,14 +44,14 @@ void exec_count_rejection(struct exec *exec, struct command_slot *command, struc
     exec_count_error(exec, error);
 }
 
-static void write_error_count(void *out, struct slice code, void *count)
+static void report_error_count(void *sink, struct slice code, void *count)
 {
-    buf_printf(out, "errorstat_%.*s:count=%" PRIu64 "\r\n", SLICE_ARG(code), *(uint64_t *)count);
+    stat_report_record(sink, "errorstat_", code, &STAT_INT("count", *(uint64_t *)count), 1);
 }
 
-static void write_error_counts(void *owner, struct buf *out)
+static void report_error_counts(void *owner, struct stat_sink *sink)
 {
-    map_each(((struct exec *)owner)->error_counts, write_error_count, out);
+    map_each(((struct exec *)owner)->error_counts, report_error_count, sink);
 }
 
 static void reset_error_counts(void *owner)
@@ -67,8 +66,8 @@ static void reset_error_counts(void *owner)
     X(counter, total_error_replies, .section = INFO_STATS, .doc = "Errors sent.")
 #define EXEC_COUNT(...) STAT_ROW(struct exec_counts, __VA_ARGS__)
 
-static const struct stat_spec exec_stat_table[] = { { "errorstat", STAT_lines, .section = INFO_ERRORSTATS,
-                                                      .write = write_error_counts, .reset = reset_error_counts,
+static const struct stat_spec exec_stat_table[] = { { "errorstat", STAT_fields, .section = INFO_ERRORSTATS,
+                                                      .report = report_error_counts, .reset = reset_error_counts,
                                                       .doc = "Errors sent, by their first word." },
                                                     EXEC_COUNTS(EXEC_COUNT) };
 

@@ -80,26 +80,30 @@ static void format_percentiles(void *owner, struct buf *out)
     }
 }
 
-static void write_percentile_line(const struct latency *latency, const struct timed_command *timed, struct buf *out)
+static void report_command(const struct latency *latency, const struct timed_command *timed, struct stat_sink *sink)
 {
-    buf_printf(out, "latency_percentiles_usec_%s:", timed->command->full_name);
-    for (size_t i = 0; i < latency->percentile_count; i++) {
-        char digits[DOUBLE_TEXT_MAX];
-        struct slice label = format_double(digits, latency->percentiles[i]);
+    size_t count = latency->percentile_count;
+    char(*names)[DOUBLE_TEXT_MAX + 2] = mem_alloc(count * sizeof(*names));
+    struct stat_value *parts = mem_alloc(count * sizeof(*parts));
+    for (size_t i = 0; i < count; i++) {
+        names[i][0] = 'p';
+        names[i][1 + format_double(names[i] + 1, latency->percentiles[i]).len] = '\0';
         uint64_t nanoseconds = histogram_percentile(&timed->histogram, latency->percentiles[i]);
-        buf_printf(out, "%sp%.*s=%.3f", i ? "," : "", SLICE_ARG(label), (double)nanoseconds / 1000);
+        parts[i] = STAT_DECIMAL(names[i], (double)nanoseconds / 1000, 3);
     }
-    buf_append(out, SLICE("\r\n"));
+    stat_report_record(sink, "latency_percentiles_usec_", slice_of(timed->command->full_name), parts, count);
+    mem_free(parts);
+    mem_free(names);
 }
 
-static void write_percentiles(void *owner, struct buf *out)
+static void report_percentiles(void *owner, struct stat_sink *sink)
 {
     const struct latency *latency = owner;
     if (!latency->options.tracking || latency->percentile_count == 0)
         return;
     for (size_t id = 0; id < latency->timed_count; id++) {
         if (latency->timed[id])
-            write_percentile_line(latency, latency->timed[id], out);
+            report_command(latency, latency->timed[id], sink);
     }
 }
 
@@ -116,9 +120,9 @@ static void forget_histograms(void *owner)
 static const struct option_spec option_table[] = { LATENCY_OPTIONS(LATENCY_OPTION) };
 static const struct stat_spec stat_table[] = {
     { .name = "latency_percentiles_usec",
-      .kind = STAT_lines,
+      .kind = STAT_fields,
       .section = INFO_LATENCYSTATS,
-      .write = write_percentiles,
+      .report = report_percentiles,
       .reset = forget_histograms,
       .doc = "Percentiles of each command's run time." },
 };

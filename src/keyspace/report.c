@@ -1,5 +1,4 @@
 /* The keyspace's fields in INFO. */
-#include <inttypes.h>
 
 #include "base/huge.h"
 #include "keyspace/internal.h"
@@ -12,24 +11,29 @@ static int64_t average_ttl(const struct db *db)
     return deadline > db->keyspace->now_ms ? deadline - db->keyspace->now_ms : 0;
 }
 
-static void write_databases(void *owner, struct buf *out)
+static void report_databases(void *owner, struct stat_sink *sink)
 {
     const struct keyspace *keyspace = owner;
     for (const struct db *db = keyspace->dbs; db < keyspace->dbs + keyspace->db_count; db++) {
-        if (db_count(db) > 0)
-            buf_printf(out, "db%d:keys=%zu,expires=%zu,avg_ttl=%" PRId64 "\r\n", db->index, db_count(db),
-                       db->keys.with_deadline, average_ttl(db));
+        if (db_count(db) == 0)
+            continue;
+        struct stat_value parts[] = { STAT_INT("keys", db_count(db)), STAT_INT("expires", db->keys.with_deadline),
+                                      STAT_INT("avg_ttl", average_ttl(db)) };
+        stat_report_numbered(sink, "db", db->index, parts, ARRAY_LEN(parts));
     }
 }
 
-static void write_dicts(void *owner, struct buf *out)
+static void report_dicts(void *owner, struct stat_sink *sink)
 {
     const struct keyspace *keyspace = owner;
     for (const struct db *db = keyspace->dbs; db < keyspace->dbs + keyspace->db_count; db++) {
+        if (db_count(db) == 0)
+            continue;
         struct dict_shape shape = dict_shape(db->keys.dict);
-        if (db_count(db) > 0)
-            buf_printf(out, "dict_db%d:used=%zu,buckets0=%zu,buckets1=%zu,rehashidx=%" PRId64 "\r\n", db->index,
-                       db_count(db), shape.buckets[0], shape.buckets[1], shape.rehash_index);
+        struct stat_value parts[] = { STAT_INT("used", db_count(db)), STAT_INT("buckets0", shape.buckets[0]),
+                                      STAT_INT("buckets1", shape.buckets[1]),
+                                      STAT_INT("rehashidx", shape.rehash_index) };
+        stat_report_numbered(sink, "dict_db", db->index, parts, ARRAY_LEN(parts));
     }
 }
 
@@ -92,9 +96,10 @@ static const struct stat_spec keyspace_stat_table[] = {
       .doc = "Bytes of tables that are being migrated away." },
     { "dict_expand_threshold", STAT_computed, .section = INFO_DICT, .read = read_grow_load,
       .doc = "The load at which a table grows: 1, or 5 while a child lives." },
-    { "dict_db", STAT_lines, .section = INFO_DICT, .write = write_dicts,
+    { "dict_db", STAT_fields, .section = INFO_DICT, .report = report_dicts,
       .doc = "The tables of each database that has keys." },
-    { "db", STAT_lines, .section = INFO_KEYSPACE, .write = write_databases, .doc = "The keys of each such database." },
+    { "db", STAT_fields, .section = INFO_KEYSPACE, .report = report_databases,
+      .doc = "The keys of each such database." },
 };
 
 void keyspace_register_stats(struct keyspace *keyspace, struct registry *registry)

@@ -43,7 +43,7 @@ struct report {
       .doc = "Bytes copied on write for the living child.") \
     X(computed, current_cow_size_age, .section = INFO_PERSISTENCE, .read = read_copied_age, \
       .doc = "Seconds since that was measured.") \
-    X(text, current_fork_perc, .section = INFO_PERSISTENCE, .write = write_percentage, \
+    X(decimal, current_fork_perc, .section = INFO_PERSISTENCE, .measure = measure_percentage, \
       .doc = "How much of its work the living child has done.") \
     X(computed, current_save_keys_processed, .section = INFO_PERSISTENCE, .read = read_keys_done, \
       .doc = "Keys that the living child has written.") \
@@ -103,10 +103,10 @@ static int64_t read_keys_total(void *owner)
     return report_of(owner)->keys_total;
 }
 
-static void write_percentage(void *owner, struct buf *out)
+static double measure_percentage(void *owner)
 {
     int64_t total = read_keys_total(owner);
-    buf_printf(out, "%.2f", total ? 100.0 * (double)read_keys_done(owner) / (double)total : 0.0);
+    return total ? 100.0 * (double)read_keys_done(owner) / (double)total : 0.0;
 }
 
 #define CHILD_STAT(...) STAT_ROW(struct child_stats, __VA_ARGS__)

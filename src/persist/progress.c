@@ -14,7 +14,7 @@ enum {
 #define PROGRESS_STATS(X) \
     X(gauge, loading, .section = INFO_PERSISTENCE, .doc = "1 while data is being loaded.") \
     X(gauge, async_loading, .section = INFO_PERSISTENCE, .doc = "Always 0: no data is served during a load.") \
-    X(lines, loading_progress, .section = INFO_PERSISTENCE, .write = write_progress, \
+    X(fields, loading_progress, .section = INFO_PERSISTENCE, .report = report_progress, \
       .doc = "While loading: when it began, the bytes done and to do, and the seconds left.")
 
 struct progress_stats {
@@ -50,16 +50,16 @@ static int64_t seconds_left(const struct progress *progress)
     return done > 0 ? (int64_t)(seconds_spent(progress) * (1 - done) / done) + 1 : 1;
 }
 
-static void write_progress(void *owner, struct buf *out)
+static void report_progress(void *owner, struct stat_sink *sink)
 {
     const struct progress *progress = owner;
     if (!progress->stats.loading)
         return;
-    buf_printf(out,
-               "loading_start_time:%" PRId64 "\r\nloading_total_bytes:%zu\r\nloading_loaded_bytes:%zu\r\n"
-               "loading_loaded_perc:%.2f\r\nloading_eta_seconds:%" PRId64 "\r\n",
-               progress->began_wall_ms / 1000, progress->total, progress->earlier_files + progress->offset,
-               100 * share_done(progress), seconds_left(progress));
+    stat_report(sink, STAT_INT("loading_start_time", progress->began_wall_ms / 1000));
+    stat_report(sink, STAT_INT("loading_total_bytes", progress->total));
+    stat_report(sink, STAT_INT("loading_loaded_bytes", progress->earlier_files + progress->offset));
+    stat_report(sink, STAT_DECIMAL("loading_loaded_perc", 100 * share_done(progress), 2));
+    stat_report(sink, STAT_INT("loading_eta_seconds", seconds_left(progress)));
 }
 
 #define PROGRESS_STAT(...) STAT_ROW(struct progress_stats, __VA_ARGS__)

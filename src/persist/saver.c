@@ -40,7 +40,8 @@ enum {
     X(computed, rdb_bgsave_in_progress, .section = INFO_PERSISTENCE, .read = read_in_progress, \
       .doc = "1 while a child writes a snapshot, to the file or to replicas.") \
     X(gauge, rdb_last_save_time, .section = INFO_PERSISTENCE, .doc = "Unix time of the last save, or of start-up.") \
-    X(text, rdb_last_bgsave_status, .section = INFO_PERSISTENCE, .write = write_status, .doc = "ok or err.") \
+    X(status, rdb_last_bgsave_status, .section = INFO_PERSISTENCE, .read = read_status, \
+      .doc = "Whether the last save succeeded.") \
     X(gauge, rdb_last_bgsave_time_sec, .section = INFO_PERSISTENCE, \
       .doc = "Seconds that the last background save took.") \
     X(computed, rdb_current_bgsave_time_sec, .section = INFO_PERSISTENCE, .read = read_age, \
@@ -94,9 +95,9 @@ static int64_t read_copied(void *owner)
     return child_last_copied(((const struct saver *)owner)->storage->child, CHILD_SAVE);
 }
 
-static void write_status(void *owner, struct buf *out)
+static int64_t read_status(void *owner)
 {
-    buf_printf(out, "%s", ((const struct saver *)owner)->failed ? "err" : "ok");
+    return !((const struct saver *)owner)->failed;
 }
 
 static bool parse_rules(void *owner, struct slice text, struct buf *error)

@@ -8,48 +8,45 @@ static long long seconds_since(int64_t then_ms)
     return (clock_steady_ms() - then_ms) / MS_PER_SECOND;
 }
 
-static void write_field(struct buf *out, const char *name, long long value)
-{
-    buf_printf(out, "%s:%lld\r\n", name, value);
-}
-
-static void write_download(const struct upstream *upstream, struct buf *out)
+static void report_download(const struct upstream *upstream, struct stat_sink *sink)
 {
     int64_t size = upstream->download ? GREATER(download_size(upstream->download), 0) : 0;
     int64_t received = upstream->download ? download_received(upstream->download) : 0;
-    write_field(out, "master_sync_total_bytes", size);
-    write_field(out, "master_sync_read_bytes", received);
-    write_field(out, "master_sync_left_bytes", GREATER(size - received, 0));
-    buf_printf(out, "master_sync_perc:%.2f\r\n", size > 0 ? 100.0 * (double)received / (double)size : 0.0);
-    write_field(out, "master_sync_last_io_seconds_ago", seconds_since(upstream->heard_ms));
+    stat_report(sink, STAT_INT("master_sync_total_bytes", size));
+    stat_report(sink, STAT_INT("master_sync_read_bytes", received));
+    stat_report(sink, STAT_INT("master_sync_left_bytes", GREATER(size - received, 0)));
+    stat_report(sink, STAT_DECIMAL("master_sync_perc", size > 0 ? 100.0 * (double)received / (double)size : 0.0, 2));
+    stat_report(sink, STAT_INT("master_sync_last_io_seconds_ago", seconds_since(upstream->heard_ms)));
 }
 
-static void write_role(void *owner, struct buf *out)
+static void report_role(void *owner, struct stat_sink *sink)
 {
     const struct replication *repl = owner;
     const struct upstream *upstream = &repl->upstream;
-    buf_printf(out, "role:%s\r\n", upstream->host ? "slave" : "master");
+    stat_report(sink, STAT_TEXT("role", upstream->host ? "slave" : "master"));
     if (!upstream->host)
         return;
     bool is_up = upstream->state == LINK_UP;
     bool is_syncing = upstream->state == LINK_DOWNLOADING || upstream->state == LINK_LOADING;
     size_t unapplied = is_up ? upstream->transaction.len + conn_unread(upstream->conn) : 0;
-    buf_printf(out, "master_host:%s\r\nmaster_port:%d\r\nmaster_link_status:%s\r\n", upstream->host, upstream->port,
-               is_up ? "up" : "down");
-    write_field(out, "master_last_io_seconds_ago", is_up ? seconds_since(upstream->heard_ms) : -1);
-    write_field(out, "master_sync_in_progress", is_syncing);
-    write_field(out, "slave_read_repl_offset", history_offset(repl) + (int64_t)unapplied);
-    write_field(out, "slave_repl_offset", history_offset(repl));
+    stat_report(sink, STAT_TEXT("master_host", upstream->host));
+    stat_report(sink, STAT_INT("master_port", upstream->port));
+    stat_report(sink, STAT_STATE("master_link_status", is_up, "up", "down"));
+    stat_report(sink, STAT_INT("master_last_io_seconds_ago", is_up ? seconds_since(upstream->heard_ms) : -1));
+    stat_report(sink, STAT_INT("master_sync_in_progress", is_syncing));
+    stat_report(sink, STAT_INT("slave_read_repl_offset", history_offset(repl) + (int64_t)unapplied));
+    stat_report(sink, STAT_INT("slave_repl_offset", history_offset(repl)));
     if (is_syncing)
-        write_download(upstream, out);
+        report_download(upstream, sink);
     if (!is_up)
-        write_field(out, "master_link_down_since_seconds", upstream->down_ms ? seconds_since(upstream->down_ms) : -1);
-    write_field(out, "slave_priority", repl->options.priority);
-    write_field(out, "slave_read_only", repl->options.read_only);
-    write_field(out, "replica_announced", repl->options.announced);
+        stat_report(sink, STAT_INT("master_link_down_since_seconds",
+                                   upstream->down_ms ? seconds_since(upstream->down_ms) : -1));
+    stat_report(sink, STAT_INT("slave_priority", repl->options.priority));
+    stat_report(sink, STAT_INT("slave_read_only", repl->options.read_only));
+    stat_report(sink, STAT_INT("replica_announced", repl->options.announced));
 }
 
-static void write_replicas(void *owner, struct buf *out)
+static void report_replicas(void *owner, struct stat_sink *sink)
 {
     static const char *const states[] = { [REPLICA_WAITING] = "wait_bgsave",
                                           [REPLICA_RECEIVING] = "send_bulk",
@@ -57,13 +54,18 @@ static void write_replicas(void *owner, struct buf *out)
                                           [REPLICA_ONLINE] = "online" };
     const struct replication *repl = owner;
     if (repl->options.min_replicas > 0 && repl->options.max_lag_seconds > 0)
-        write_field(out, "min_slaves_good_slaves", (long long)replicas_keeping_up(repl));
-    size_t index = 0;
+        stat_report(sink, STAT_INT("min_slaves_good_slaves", replicas_keeping_up(repl)));
+    int64_t index = 0;
     RING_EACH(node, &repl->replicas) {
         const struct replica *replica = REPLICA_OF(node);
-        buf_printf(out, "slave%zu:ip=%s,port=%d,state=%s,offset=%lld,lag=%lld\r\n", index++, replica->traits.host,
-                   replica->traits.port, states[replica->state], (long long)GREATER(replica->acked, 0),
-                   replica->state >= REPLICA_LOADING ? seconds_since(replica->heard_ms) : 0);
+        struct stat_value parts[] = {
+            STAT_TEXT("ip", replica->traits.host),
+            STAT_INT("port", replica->traits.port),
+            STAT_TEXT("state", states[replica->state]),
+            STAT_INT("offset", GREATER(replica->acked, 0)),
+            STAT_INT("lag", replica->state >= REPLICA_LOADING ? seconds_since(replica->heard_ms) : 0),
+        };
+        stat_report_numbered(sink, "slave", index++, parts, ARRAY_LEN(parts));
     }
 }
 

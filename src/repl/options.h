@@ -61,9 +61,10 @@ struct repl_options {
 };
 
 #define REPL_STATS(X) \
-    X(lines, role, .section = INFO_REPLICATION, .write = write_role, .doc = "The role and the link to the primary.") \
+    X(fields, role, .section = INFO_REPLICATION, .report = report_role, \
+      .doc = "The role and the link to the primary.") \
     X(computed, connected_slaves, .section = INFO_REPLICATION, .read = read_replica_count, .doc = "Replicas.") \
-    X(lines, replicas, .section = INFO_REPLICATION, .write = write_replicas, .doc = "A line for each replica.") \
+    X(fields, replicas, .section = INFO_REPLICATION, .report = report_replicas, .doc = "A line for each replica.") \
     X(text, master_failover_state, .section = INFO_REPLICATION, .write = write_failover_state, \
       .doc = "How far FAILOVER has come.") \
     X(text, master_replid, .section = INFO_REPLICATION, .write = write_id, .doc = "The name of the stream.") \

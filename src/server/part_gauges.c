@@ -127,14 +127,14 @@ static void write_share_of_data(void *owner, struct buf *out)
     buf_printf(out, "%.2f%%", grown > 0 ? 100.0 * (double)read_dataset(owner) / (double)grown : 0);
 }
 
-static void write_slab_fragmentation(void *owner, struct buf *out)
+static double measure_slab_fragmentation(void *owner)
 {
-    buf_printf(out, "%.2f", (double)read_active(owner) / (double)read_used(owner));
+    return (double)read_active(owner) / (double)read_used(owner);
 }
 
-static void write_fragmentation(void *owner, struct buf *out)
+static double measure_fragmentation(void *owner)
 {
-    buf_printf(out, "%.2f", (double)read_resident(owner) / (double)read_used(owner));
+    return (double)read_resident(owner) / (double)read_used(owner);
 }
 
 static void write_allocator(void *owner UNUSED, struct buf *out)
@@ -161,14 +161,14 @@ static int64_t read_command_rate(void *owner)
     return (int64_t)per_second(owner, offsetof(struct sample, commands));
 }
 
-static void write_input_rate(void *owner, struct buf *out)
+static double measure_input_rate(void *owner)
 {
-    buf_printf(out, "%.2f", per_second(owner, offsetof(struct sample, traffic.input_bytes)) / KIB);
+    return per_second(owner, offsetof(struct sample, traffic.input_bytes)) / KIB;
 }
 
-static void write_output_rate(void *owner, struct buf *out)
+static double measure_output_rate(void *owner)
 {
-    buf_printf(out, "%.2f", per_second(owner, offsetof(struct sample, traffic.output_bytes)) / KIB);
+    return per_second(owner, offsetof(struct sample, traffic.output_bytes)) / KIB;
 }
 
 #define BYTES(stat_name, function, text) \
@@ -197,17 +197,19 @@ static const struct stat_spec gauge_table[] = {
     TEXT("total_system_memory_human", write_machine, "The same, rounded."),
     BYTES("allocator_allocated", read_used, "Bytes allocated."),
     BYTES("allocator_active", read_active, "Those, and the free room in slab pages."),
-    TEXT("allocator_frag_ratio", write_slab_fragmentation, "The second for each byte of the first."),
+    { "allocator_frag_ratio", STAT_decimal, .section = INFO_MEMORY, .measure = measure_slab_fragmentation,
+      .doc = "The second for each byte of the first." },
     BYTES("allocator_frag_bytes", read_slab_waste, "Bytes of slab pages that hold no object."),
-    TEXT("mem_fragmentation_ratio", write_fragmentation, "Bytes resident for each byte allocated."),
+    { "mem_fragmentation_ratio", STAT_decimal, .section = INFO_MEMORY, .measure = measure_fragmentation,
+      .doc = "Bytes resident for each byte allocated." },
     BYTES("mem_fragmentation_bytes", read_unused_resident, "Bytes resident less bytes allocated."),
     BYTES("mem_not_counted_for_evict", read_uncounted, "Bytes that cause no eviction, such as those of buffers."),
     TEXT("mem_allocator", write_allocator, "The general allocator."),
     { "instantaneous_ops_per_sec", STAT_computed, .section = INFO_STATS, .read = read_command_rate,
       .doc = "Commands per second, lately." },
-    { "instantaneous_input_kbps", STAT_text, .section = INFO_STATS, .write = write_input_rate,
+    { "instantaneous_input_kbps", STAT_decimal, .section = INFO_STATS, .measure = measure_input_rate,
       .doc = "Kilobytes read per second, lately." },
-    { "instantaneous_output_kbps", STAT_text, .section = INFO_STATS, .write = write_output_rate,
+    { "instantaneous_output_kbps", STAT_decimal, .section = INFO_STATS, .measure = measure_output_rate,
       .doc = "Kilobytes written per second, lately." },
 };
 

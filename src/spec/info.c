@@ -1,7 +1,6 @@
 #include "spec/info.h"
 
-#include <inttypes.h>
-#include <stdlib.h>
+#include "base/number.h"
 
 enum {
     ALL_SECTIONS = (1 << INFO_SECTION_COUNT) - 1,
@@ -47,61 +46,122 @@ static void *number_field(const struct statistic *statistic)
     return (char *)statistic->values + statistic->spec->offset;
 }
 
-static int64_t info_number(const struct statistic *statistic)
-{
-    if (statistic->spec->kind == STAT_computed)
-        return statistic->spec->read(statistic->owner);
-    return *(int64_t *)number_field(statistic);
-}
-
-void info_write_field(const struct statistic *statistic, struct buf *out)
+void info_report(const struct statistic *statistic, struct stat_sink *sink)
 {
     const struct stat_spec *spec = statistic->spec;
-    if (spec->kind == STAT_lines) {
-        spec->write(statistic->owner, out);
-        return;
+    switch (spec->kind) {
+    case STAT_counter:
+    case STAT_gauge:
+        stat_report(sink, STAT_INT(spec->name, *(int64_t *)number_field(statistic)));
+        break;
+    case STAT_computed:
+        stat_report(sink, STAT_INT(spec->name, spec->read(statistic->owner)));
+        break;
+    case STAT_decimal:
+        stat_report(sink, STAT_DECIMAL(spec->name, spec->measure(statistic->owner), 2));
+        break;
+    case STAT_status: {
+        bool is_well = spec->read(statistic->owner) != 0;
+        stat_report(sink, STAT_STATE(spec->name, is_well, "ok", "err"));
+        break;
     }
-    buf_printf(out, "%s:", spec->name);
-    if (spec->kind == STAT_text) {
-        size_t start = out->len;
-        spec->write(statistic->owner, out);
-        for (size_t i = start; i < out->len; i++) {
-            if (out->data[i] == '\r' || out->data[i] == '\n')
-                out->data[i] = ' ';
-        }
-    } else {
-        buf_printf(out, "%" PRId64, info_number(statistic));
+    case STAT_text: {
+        struct buf text = { 0 };
+        spec->write(statistic->owner, &text);
+        stat_report(sink, STAT_TEXT(spec->name, buf_text(&text)));
+        buf_free(&text);
+        break;
+    }
+    case STAT_fields:
+        spec->report(statistic->owner, sink);
+        break;
+    }
+}
+
+static void report_section(const struct registry *registry, enum info_section section, struct stat_sink *sink)
+{
+    for (size_t i = 0; i < registry_statistic_count(registry); i++) {
+        const struct statistic *statistic = registry_statistic_at(registry, i);
+        if (statistic->spec->section == section)
+            info_report(statistic, sink);
+    }
+}
+
+struct finder {
+    struct stat_sink sink;
+    const char *name;
+    int64_t number;
+};
+
+static void keep_if_named(struct stat_sink *sink, const struct stat_value *value)
+{
+    struct finder *finder = CONTAINER_OF(sink, struct finder, sink);
+    if (strcmp(value->name, finder->name) == 0)
+        finder->number = value->integer;
+}
+
+int64_t info_number(const struct registry *registry, enum info_section section, const char *name)
+{
+    struct finder finder = { { .field = keep_if_named }, name };
+    report_section(registry, section, &finder.sink);
+    return finder.number;
+}
+
+struct printer {
+    struct stat_sink sink;
+    struct buf *out;
+};
+
+/* Bytes that would end the line or the part become spaces. */
+static void print_text(struct buf *out, struct slice text, const char *separators)
+{
+    for (size_t i = 0; i < text.len; i++)
+        buf_append_byte(out, (char)(strchr(separators, text.ptr[i]) ? ' ' : text.ptr[i]));
+}
+
+static void print_value(struct buf *out, const struct stat_value *value, const char *separators)
+{
+    char digits[INT_TEXT_MAX];
+    if (value->type == STAT_VALUE_INT)
+        buf_append(out, format_int(digits, value->integer));
+    else if (value->type == STAT_VALUE_DECIMAL)
+        buf_printf(out, "%.*f", value->places, value->decimal);
+    else
+        print_text(out, value->text, separators);
+}
+
+static void print_field(struct stat_sink *sink, const struct stat_value *value)
+{
+    struct buf *out = CONTAINER_OF(sink, struct printer, sink)->out;
+    buf_printf(out, "%s:", value->name);
+    print_value(out, value, "\r\n");
+    buf_append(out, SLICE("\r\n"));
+}
+
+static void print_record(struct stat_sink *sink, const struct stat_record *record)
+{
+    struct buf *out = CONTAINER_OF(sink, struct printer, sink)->out;
+    buf_append(out, slice_of(record->prefix));
+    print_text(out, record->label, "\r\n:");
+    buf_append_byte(out, ':');
+    for (size_t i = 0; i < record->count; i++) {
+        buf_printf(out, "%s%s=", i ? "," : "", record->parts[i].name);
+        print_value(out, &record->parts[i], "\r\n,");
     }
     buf_append(out, SLICE("\r\n"));
 }
 
 void info_write(const struct registry *registry, unsigned sections, struct buf *out)
 {
+    struct printer printer = { { print_field, print_record }, out };
     const char *gap = "";
     for (unsigned section = 0; section < INFO_SECTION_COUNT; section++) {
         if (!(sections & 1U << section))
             continue;
         buf_printf(out, "%s# %s\r\n", gap, info_section_name(section));
         gap = "\r\n";
-        for (size_t i = 0; i < registry_statistic_count(registry); i++) {
-            const struct statistic *statistic = registry_statistic_at(registry, i);
-            if (statistic->spec->section == section)
-                info_write_field(statistic, out);
-        }
+        report_section(registry, section, &printer.sink);
     }
-}
-
-int64_t info_find_number(const struct registry *registry, enum info_section section, const char *name)
-{
-    struct buf text = { 0 };
-    struct buf label = { 0 };
-    info_write(registry, 1U << section, &text);
-    buf_printf(&label, "\n%s:", name);
-    const char *line = strstr(buf_text(&text), buf_text(&label));
-    int64_t number = line ? strtoll(line + label.len, NULL, 10) : 0;
-    buf_free(&text);
-    buf_free(&label);
-    return number;
 }
 
 void info_reset(const struct registry *registry)

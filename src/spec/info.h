@@ -1,4 +1,4 @@
-/* The text of INFO, from the stat rows of a registry. */
+/* Reads the stat rows of a registry, and prints them as the text of INFO. */
 #pragma once
 
 #include "spec/registry.h"
@@ -6,10 +6,10 @@
 /* The sections that an argument of INFO stands for, as bits `1 << section`. None if it is unknown. */
 unsigned info_sections_named(struct slice name);
 
-/* The value of a field in that section; 0 if there is none. */
-int64_t info_find_number(const struct registry *registry, enum info_section section, const char *name);
-/* Appends its "name:value\r\n" lines. */
-void info_write_field(const struct statistic *statistic, struct buf *out);
+/* Gives the sink the row's present values. */
+void info_report(const struct statistic *statistic, struct stat_sink *sink);
+/* The value of an integer field in that section; 0 if there is none. */
+int64_t info_number(const struct registry *registry, enum info_section section, const char *name);
 void info_write(const struct registry *registry, unsigned sections, struct buf *out);
 /* CONFIG RESETSTAT. */
 void info_reset(const struct registry *registry);

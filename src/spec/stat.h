@@ -6,6 +6,7 @@
 #pragma once
 
 #include "base/buf.h"
+#include "spec/stat_sink.h"
 
 enum info_section {
     INFO_SERVER,
@@ -29,14 +30,18 @@ enum stat_kind {
     STAT_counter,
     STAT_gauge,
     STAT_computed,
+    STAT_decimal,
+    STAT_status,
     STAT_text,
-    STAT_lines
+    STAT_fields
 };
 typedef uint64_t stat_type_counter; /* CONFIG RESETSTAT clears it */
 typedef int64_t stat_type_gauge;
 typedef char stat_type_computed; /* `read` gives the value */
-typedef char stat_type_text;     /* `write` appends the value */
-typedef char stat_type_lines;    /* `write` appends any number of whole "name:value\r\n" lines */
+typedef char stat_type_decimal;  /* `measure` gives the value, which INFO rounds to two places */
+typedef char stat_type_status;   /* `read` gives non-zero for "ok" and zero for "err" */
+typedef char stat_type_text;     /* `write` appends the value, which is not a metric */
+typedef char stat_type_fields;   /* `report` gives the sink any number of fields and records */
 
 struct stat_spec {
     const char *name;
@@ -44,6 +49,8 @@ struct stat_spec {
     size_t offset;
     enum info_section section;
     int64_t (*read)(void *owner);
+    double (*measure)(void *owner);
+    void (*report)(void *owner, struct stat_sink *sink);
     void (*write)(void *owner, struct buf *out);
     void (*reset)(void *owner); /* optional, for CONFIG RESETSTAT */
     const char *doc;

@@ -58,14 +58,27 @@ static bool parse_loadmodule(UNUSED void *owner, struct slice text, struct buf *
     return is_accepted;
 }
 
-static void write_info(UNUSED void *owner, struct buf *out)
+static void report_info(UNUSED void *owner, struct stat_sink *sink)
 {
     EACH_MODULE(entry)
     {
         const struct module *module = *entry;
-        buf_printf(out, "module:name=%s,ver=%d,api=1,filters=0,usedby=[%s],using=[%s],options=[handle-io-errors]\r\n",
-                   module->name, module->version, module->used_by ? module->used_by : "",
-                   module->uses ? module->uses : "");
+        struct buf used_by = { 0 };
+        struct buf uses = { 0 };
+        buf_printf(&used_by, "[%s]", module->used_by ? module->used_by : "");
+        buf_printf(&uses, "[%s]", module->uses ? module->uses : "");
+        struct stat_value parts[] = {
+            STAT_TEXT("name", module->name),
+            STAT_INT("ver", module->version),
+            STAT_INT("api", 1),
+            STAT_INT("filters", 0),
+            STAT_TEXT("usedby", buf_text(&used_by)),
+            STAT_TEXT("using", buf_text(&uses)),
+            STAT_TEXT("options", "[handle-io-errors]"),
+        };
+        stat_report_record(sink, "module", SLICE(""), parts, ARRAY_LEN(parts));
+        buf_free(&used_by);
+        buf_free(&uses);
     }
 }
 
@@ -80,9 +93,9 @@ void modules_register(struct registry *registry)
     };
     static const struct stat_spec stats[] = {
         { .name = "module",
-          .kind = STAT_lines,
+          .kind = STAT_fields,
           .section = INFO_MODULES,
-          .write = write_info,
+          .report = report_info,
           .doc = "A line for each module that is built in." },
     };
     registry_add_options(registry, options, ARRAY_LEN(options), NULL, NULL);

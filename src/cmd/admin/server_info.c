@@ -1,6 +1,5 @@
 #include "cmd/admin/server_info.h"
 
-#include <inttypes.h>
 #include <limits.h>
 #include <sys/resource.h>
 #include <sys/utsname.h>
@@ -30,13 +29,17 @@ static void write_redis_version(void *owner, struct buf *out)
     buf_append(out, slice_of(admin_redis_version(info->services->admin)));
 }
 
-static void write_build(UNUSED void *owner, struct buf *out)
+static void report_build(UNUSED void *owner, struct stat_sink *sink)
 {
-    buf_append(out, SLICE("ferry_version:" FERRY_VERSION "\r\nredis_mode:standalone\r\n"));
-    struct utsname system;
-    if (uname(&system) == 0)
-        buf_printf(out, "os:%s %s %s\r\n", system.sysname, system.release, system.machine);
-    buf_printf(out, "arch_bits:%zu\r\n", sizeof(void *) * CHAR_BIT);
+    stat_report(sink, STAT_TEXT("ferry_version", FERRY_VERSION));
+    stat_report(sink, STAT_TEXT("redis_mode", "standalone"));
+    struct utsname system = { 0 };
+    uname(&system);
+    struct buf name = { 0 };
+    buf_printf(&name, "%s %s %s", system.sysname, system.release, system.machine);
+    stat_report(sink, STAT_TEXT("os", buf_text(&name)));
+    buf_free(&name);
+    stat_report(sink, STAT_INT("arch_bits", sizeof(void *) * CHAR_BIT));
 }
 
 static int64_t read_process_id(UNUSED void *owner)
@@ -86,22 +89,23 @@ static void write_config_file(void *owner, struct buf *out)
     buf_append(out, slice_of(path ? path : ""));
 }
 
-static void write_cpu_of(int who, const char *suffix, struct buf *out)
+static void report_cpu_of(int who, const char *system_name, const char *user_name, struct stat_sink *sink)
 {
     struct rusage usage = { 0 };
     getrusage(who, &usage);
-    buf_printf(out, "used_cpu_sys%s:%ld.%06ld\r\n", suffix, (long)usage.ru_stime.tv_sec, (long)usage.ru_stime.tv_usec);
-    buf_printf(out, "used_cpu_user%s:%ld.%06ld\r\n", suffix, (long)usage.ru_utime.tv_sec, (long)usage.ru_utime.tv_usec);
+    stat_report(sink,
+                STAT_DECIMAL(system_name, (double)usage.ru_stime.tv_sec + (double)usage.ru_stime.tv_usec / 1e6, 6));
+    stat_report(sink, STAT_DECIMAL(user_name, (double)usage.ru_utime.tv_sec + (double)usage.ru_utime.tv_usec / 1e6, 6));
 }
 
-static void write_cpu(UNUSED void *owner, struct buf *out)
+static void report_cpu(UNUSED void *owner, struct stat_sink *sink)
 {
-    write_cpu_of(RUSAGE_SELF, "", out);
-    write_cpu_of(RUSAGE_CHILDREN, "_children", out);
-    write_cpu_of(RUSAGE_THREAD, "_main_thread", out);
+    report_cpu_of(RUSAGE_SELF, "used_cpu_sys", "used_cpu_user", sink);
+    report_cpu_of(RUSAGE_CHILDREN, "used_cpu_sys_children", "used_cpu_user_children", sink);
+    report_cpu_of(RUSAGE_THREAD, "used_cpu_sys_main_thread", "used_cpu_user_main_thread", sink);
 }
 
-static void write_command_stats(void *owner, struct buf *out)
+static void report_command_stats(void *owner, struct stat_sink *sink)
 {
     const struct command_table *commands = ((const struct server_info *)owner)->services->commands;
     for (size_t id = 0; id < command_table_count(commands); id++) {
@@ -110,10 +114,12 @@ static void write_command_stats(void *owner, struct buf *out)
         if (stats->calls == 0 && stats->rejected == 0 && stats->failed == 0)
             continue;
         double each = stats->calls ? (double)stats->nanoseconds / 1000 / (double)stats->calls : 0;
-        buf_printf(out,
-                   "cmdstat_%s:calls=%" PRIu64 ",usec=%" PRIu64 ",usec_per_call=%.2f,rejected_calls=%" PRIu64
-                   ",failed_calls=%" PRIu64 "\r\n",
-                   command->full_name, stats->calls, stats->nanoseconds / 1000, each, stats->rejected, stats->failed);
+        struct stat_value parts[] = {
+            STAT_INT("calls", stats->calls),         STAT_INT("usec", stats->nanoseconds / 1000),
+            STAT_DECIMAL("usec_per_call", each, 2),  STAT_INT("rejected_calls", stats->rejected),
+            STAT_INT("failed_calls", stats->failed),
+        };
+        stat_report_record(sink, "cmdstat_", slice_of(command->full_name), parts, ARRAY_LEN(parts));
     }
 }
 
@@ -131,7 +137,7 @@ static int64_t read_zero(UNUSED void *owner)
 
 #define SERVER_STATS(X) \
     X(text, redis_version, .section = INFO_SERVER, .write = write_redis_version, .doc = "The option redis-version.") \
-    X(lines, build, .section = INFO_SERVER, .write = write_build, .doc = "Ferry's version and the system.") \
+    X(fields, build, .section = INFO_SERVER, .report = report_build, .doc = "Ferry's version and the system.") \
     X(computed, process_id, .section = INFO_SERVER, .read = read_process_id, .doc = "The server's process id.") \
     X(text, run_id, .section = INFO_SERVER, .write = write_run_id, .doc = "Random, and new at each start.") \
     X(computed, tcp_port, .section = INFO_SERVER, .read = read_port, .doc = "The option port, or else tls-port.") \
@@ -140,8 +146,8 @@ static int64_t read_zero(UNUSED void *owner)
     X(computed, uptime_in_days, .section = INFO_SERVER, .read = read_uptime_days, .doc = "Time since start-up.") \
     X(text, executable, .section = INFO_SERVER, .write = write_executable, .doc = "The program's path.") \
     X(text, config_file, .section = INFO_SERVER, .write = write_config_file, .doc = "The config file's path.") \
-    X(lines, used_cpu, .section = INFO_CPU, .write = write_cpu, .doc = "Seconds of CPU time.") \
-    X(lines, cmdstat, .section = INFO_COMMANDSTATS, .write = write_command_stats, .reset = reset_command_stats, \
+    X(fields, used_cpu, .section = INFO_CPU, .report = report_cpu, .doc = "Seconds of CPU time.") \
+    X(fields, cmdstat, .section = INFO_COMMANDSTATS, .report = report_command_stats, .reset = reset_command_stats, \
       .doc = "Calls, run time and errors of each command.") \
     X(computed, cluster_enabled, .section = INFO_CLUSTER, .read = read_zero, .doc = "Ferry has no Cluster mode.")
 

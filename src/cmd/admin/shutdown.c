@@ -1,6 +1,5 @@
 #include "cmd/admin/shutdown.h"
 
-#include <inttypes.h>
 #include <signal.h>
 
 #include "base/clock.h"
@@ -71,21 +70,21 @@ static void format_on_sigint(void *owner, struct buf *out)
     shutdown_flags_format(((struct shutdown *)owner)->options.on_sigint, out);
 }
 
-static void write_time_left(void *owner, struct buf *out)
+static void report_time_left(void *owner, struct stat_sink *sink)
 {
     const struct shutdown *shutdown = owner;
     int64_t left_ms = shutdown->deadline_ms - clock_steady_ms();
     if (shutdown->state == STATE_WAITING)
-        buf_printf(out, "shutdown_in_milliseconds:%" PRId64 "\r\n", GREATER(left_ms, 0));
+        stat_report(sink, STAT_INT("shutdown_in_milliseconds", GREATER(left_ms, 0)));
 }
 
 #define SHUTDOWN_OPTION(...) OPTION_ROW(struct shutdown_options, __VA_ARGS__)
 static const struct option_spec option_table[] = { SHUTDOWN_OPTIONS(SHUTDOWN_OPTION) };
 static const struct stat_spec stat_table[] = {
     { .name = "shutdown_in_milliseconds",
-      .kind = STAT_lines,
+      .kind = STAT_fields,
       .section = INFO_SERVER,
-      .write = write_time_left,
+      .report = report_time_left,
       .doc = "How much longer a shutdown waits for replicas." },
 };
 

@@ -56,14 +56,14 @@ static int64_t read_syncing(void *owner)
     return ((const struct aof *)owner)->appender.is_syncing;
 }
 
-static void write_rewrite_status(void *owner, struct buf *out)
+static int64_t read_rewrite_status(void *owner)
 {
-    buf_printf(out, "%s", ((const struct aof *)owner)->stats.aof_rewrites_consecutive_failures ? "err" : "ok");
+    return ((const struct aof *)owner)->stats.aof_rewrites_consecutive_failures == 0;
 }
 
-static void write_status(void *owner, struct buf *out)
+static int64_t read_write_status(void *owner)
 {
-    buf_printf(out, "%s", ((const struct aof *)owner)->gate_error ? "err" : "ok");
+    return !((const struct aof *)owner)->gate_error;
 }
 
 static bool check_name(UNUSED void *owner, struct slice text, struct buf *error)

@@ -39,12 +39,12 @@
     X(gauge, aof_last_rewrite_time_sec, .section = INFO_PERSISTENCE, .doc = "Seconds that the last rewrite took.") \
     X(computed, aof_current_rewrite_time_sec, .section = INFO_PERSISTENCE, .read = read_rewrite_age, \
       .doc = "Seconds since the running rewrite began, or -1.") \
-    X(text, aof_last_bgrewrite_status, .section = INFO_PERSISTENCE, .write = write_rewrite_status, \
+    X(status, aof_last_bgrewrite_status, .section = INFO_PERSISTENCE, .read = read_rewrite_status, \
       .doc = "ok or err.") \
     X(counter, aof_rewrites, .section = INFO_PERSISTENCE, .doc = "Rewrites started.") \
     X(gauge, aof_rewrites_consecutive_failures, .section = INFO_PERSISTENCE, \
       .doc = "Rewrites that have failed since one succeeded.") \
-    X(text, aof_last_write_status, .section = INFO_PERSISTENCE, .write = write_status, \
+    X(status, aof_last_write_status, .section = INFO_PERSISTENCE, .read = read_write_status, \
       .doc = "ok, or err while writes are refused.") \
     X(computed, aof_last_cow_size, .section = INFO_PERSISTENCE, .read = read_copied, \
       .doc = "Bytes copied on write during the last rewrite.") \

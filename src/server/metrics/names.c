@@ -69,29 +69,11 @@ static const struct metric_name names[] = {
     { "sync_partial_err", "replica_partial_resync_denied" },
 };
 
-const struct metric_name *metric_name_of(struct slice field)
+const struct metric_name *metric_name_of(const char *field)
 {
     for (size_t i = 0; i < ARRAY_LEN(names); i++) {
-        if (slice_is(field, names[i].field))
+        if (strcmp(field, names[i].field) == 0)
             return &names[i];
     }
     return NULL;
-}
-
-const struct metric_family *metric_families(size_t *count)
-{
-    static const struct metric_family families[] = {
-        { "cmdstat_", "calls", "redis_commands_total", "cmd", "", 0, "Calls of each command." },
-        { "cmdstat_", "usec", "redis_commands_duration_seconds_total", "cmd", "", 1e6, "Time spent in each command." },
-        { "cmdstat_", "rejected_calls", "redis_commands_rejected_calls_total", "cmd", "", 0,
-          "Calls that were refused." },
-        { "cmdstat_", "failed_calls", "redis_commands_failed_calls_total", "cmd", "", 0,
-          "Calls that ended in an error." },
-        { "errorstat_", "count", "redis_errors_total", "err", "", 0, "Error replies, by their first word." },
-        { "db", "keys", "redis_db_keys", "db", "db", 0, "Keys in each database that has any." },
-        { "db", "expires", "redis_db_keys_expiring", "db", "db", 0, "Keys that have a deadline." },
-        { "db", "avg_ttl", "redis_db_avg_ttl_seconds", "db", "db", 1e3, "Their mean time to live." },
-    };
-    *count = ARRAY_LEN(families);
-    return families;
 }

@@ -1,4 +1,4 @@
-/* The server's statistics in Prometheus's text format. They are INFO's, read through its text, and name no key. */
+/* The server's statistics in Prometheus's text format. They come from the same rows as INFO, and name no key. */
 #pragma once
 
 #include "cmd/services.h"
