@@ -64,6 +64,11 @@ FLATTEN void batch_finish(struct batch *batch, const struct request_parser *pars
     }
 }
 
+size_t batch_memory(const struct batch *batch)
+{
+    return mem_size(batch->parts.items) + mem_size(batch->requests.items) + mem_size(batch->arguments.items);
+}
+
 void batch_clear(struct batch *batch)
 {
     ARRAY_EACH(words, &batch->inline_words)

@@ -66,6 +66,8 @@ struct parse_result batch_parse(struct batch *batch, struct batch_part part, con
 /* After the last part: gives each request its arguments, its command and the hash of its key. */
 void batch_finish(struct batch *batch, const struct request_parser *parser);
 
+/* Of its arrays. */
+size_t batch_memory(const struct batch *batch);
 /* Empties it for another use. */
 void batch_clear(struct batch *batch);
 void batch_free(struct batch *batch);

@@ -120,19 +120,33 @@ void conn_stop_reading(struct conn *conn, bool stop)
         conn_queue_input(conn, CONN_READABLE);
 }
 
+static size_t own_memory(const struct conn *conn)
+{
+    return conn->output.cap + mem_size(conn->kept) + (conn->unsent ? conn_unsent_memory(conn) : 0);
+}
+
 size_t conn_memory(const struct conn *conn)
 {
-    return conn->output.cap + mem_size(conn->kept) + (conn->unsent ? conn_unsent_memory(conn) : 0) +
-           (conn->state & CONN_REMOTE ? conn->report.memory + conn->in_flight : 0);
+    return own_memory(conn) + (conn->state & CONN_REMOTE ? conn->report.memory + conn->in_flight : 0);
+}
+
+void net_count_thread_memory(struct net *net, size_t *counted, size_t bytes)
+{
+    if (bytes != *counted)
+        net->home->thread_memory += bytes - *counted;
+    *counted = bytes;
 }
 
 void conn_recount(struct conn *conn)
 {
-    size_t memory = conn_memory(conn);
-    if (UNLIKELY(conn->net->thread) && (memory > 0 || conn->counted_memory > 0))
+    size_t memory = own_memory(conn);
+    if (LIKELY(!conn->net->thread)) {
+        conn->net->buffer_memory += memory - conn->counted_memory;
+        conn->counted_memory = memory;
+    } else if (memory > 0 || conn->counted_memory > 0) {
         io_thread_note_change(conn);
-    conn->net->buffer_memory += memory - conn->counted_memory;
-    conn->counted_memory = memory;
+        net_count_thread_memory(conn->net, &conn->counted_memory, memory);
+    }
 }
 
 void conn_detach(struct conn *conn)
@@ -281,6 +295,7 @@ struct net *net_new_bare(struct loop *loop)
 {
     struct net *net = MEM_NEW(struct net);
     net->loop = loop;
+    net->home = net;
     ring_init(&net->all);
     ring_init(&net->ready);
     ring_init(&net->sending);
@@ -326,7 +341,7 @@ void net_free(struct net *net)
 
 size_t net_buffer_memory(const struct net *net)
 {
-    return net->buffer_memory;
+    return net->buffer_memory + net->home->thread_memory;
 }
 
 struct net_traffic net_traffic(const struct net *net)

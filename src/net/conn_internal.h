@@ -45,6 +45,7 @@ struct delivery {
     struct batch batch;
     ARRAY_OF(struct socket_report) reports; /* they count as coming after the batch's parts */
     struct io_thread *thread;               /* which made it and gets it back; NULL for the net's own */
+    size_t counted_memory;
     size_t next_part;
     unsigned parts_running; /* more than one in nested turns */
 };
@@ -66,7 +67,9 @@ struct net {
     struct io_thread *thread;   /* on an I/O thread's net */
     char *spare_outputs[SPARE_OUTPUTS];
     size_t spare_count;
-    size_t buffer_memory;
+    size_t buffer_memory;         /* of the connections that this net's thread works on */
+    struct net *home;             /* the command thread's net; itself on that thread */
+    _Atomic size_t thread_memory; /* on that net: the buffers that I/O threads hold, or that are on their way */
     struct worker *resolver;
     struct net_stats stats;
 };
@@ -147,6 +150,8 @@ void conn_update_reading(struct conn *conn);
 /* Stops watching the socket. */
 void conn_detach(struct conn *conn);
 void conn_free(struct conn *conn);
+/* From any thread: a buffer that `*counted` bytes were counted for now has `bytes`. */
+void net_count_thread_memory(struct net *net, size_t *counted, size_t bytes);
 /* Brings net_buffer_memory() up to date. */
 void conn_recount(struct conn *conn);
 

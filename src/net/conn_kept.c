@@ -42,7 +42,7 @@ static size_t capacity_for(const struct conn *conn, size_t size)
     if (conn->expected <= size)
         return GROWTH * size;
     size_t capacity = conn->expected + ROOM_BEHIND;
-    size_t growth = capacity + conn->net->buffer_memory <= QUICK_BUDGET ? QUICK_GROWTH : GROWTH;
+    size_t growth = capacity + net_buffer_memory(conn->net) <= QUICK_BUDGET ? QUICK_GROWTH : GROWTH;
     while (capacity > growth * size)
         capacity = (capacity + growth - 1) / growth;
     return capacity;

@@ -175,7 +175,10 @@ static void serve_remote_part(struct batch *batch, const struct batch_part *part
         conn_add_input(conn, part->bytes);
         conn_queue_input(conn, CONN_RESUMED);
     }
-    blob_release(part->blob);
+    if (UNLIKELY(part->blob)) {
+        net_count_thread_memory(conn->net, &(size_t){ mem_size(part->blob) }, 0);
+        blob_release(part->blob);
+    }
 }
 
 static void serve_deliveries(struct net *net)

@@ -74,6 +74,8 @@ static void post_delivery(struct io_thread *thread)
         return;
     }
     batch_finish(&delivery->batch, &thread->net->parser);
+    net_count_thread_memory(thread->net, &delivery->counted_memory,
+                            batch_memory(&delivery->batch) + mem_size(delivery->reports.items));
     thread->delivery = NULL;
     thread->deliveries_out++;
     pthread_mutex_lock(&thread->mutex);
@@ -108,7 +110,6 @@ void io_thread_let_go(struct conn *twin)
     conn_detach(twin);
     link_remove(&twin->link);
     link_remove(&twin->thread_link);
-    twin->net->buffer_memory -= twin->counted_memory;
 }
 
 static void adopt(struct io_thread *thread, struct conn *conn, struct request_limits limits)
@@ -146,7 +147,9 @@ static void carry_out(struct io_thread *thread, struct orders *orders)
             break;
         case ORDER_SEND_BUFFER:
             size = orders->buffers.items[buffers].len;
+            size_t counted = orders->buffers.items[buffers].cap;
             conn_send_buf(conn, &orders->buffers.items[buffers++]);
+            net_count_thread_memory(thread->net, &counted, 0);
             break;
         case ORDER_RETURN:
             add_report(thread, conn, true);
@@ -198,6 +201,7 @@ static void forward_input(struct conn *conn, struct batch *batch)
     part->bytes.len = parsed.size;
     if (is_long && parsed.size > 0) {
         part->blob = conn->kept;
+        net_count_thread_memory(conn->net, &(size_t){ 0 }, mem_size(part->blob));
         conn->kept = NULL;
         batch->bytes_used += READ_SIZE; /* bounds the number of such parts */
     }
@@ -244,15 +248,16 @@ static void run(void *argument)
     net_write_all(thread->net);
 }
 
-struct io_thread *io_thread_start(struct loop *home, struct request_parser parser, size_t number)
+struct io_thread *io_thread_start(struct net *home, size_t number)
 {
     struct io_thread *thread = MEM_NEW(struct io_thread);
     thread->number = number;
-    thread->home = home;
+    thread->home = home->loop;
     thread->loop = loop_new();
     thread->net = net_new_bare(thread->loop);
     thread->net->thread = thread;
-    net_set_parser(thread->net, parser);
+    thread->net->home = home;
+    net_set_parser(thread->net, home->parser);
     loop_add_hook(thread->loop, LOOP_INPUT, on_input_phase, thread);
     loop_add_hook(thread->loop, LOOP_SETTLED, on_settled, thread);
     pthread_mutex_init(&thread->mutex, NULL);
@@ -338,6 +343,9 @@ void io_thread_post(struct io_thread *thread)
     if (!orders && ring_is_empty(&thread->served))
         return;
     thread->next_orders = NULL;
+    if (orders)
+        net_count_thread_memory(thread->net, &orders->counted_memory,
+                                orders->bytes.cap + orders->list.capacity * sizeof(struct order));
     pthread_mutex_lock(&thread->mutex);
     if (orders)
         ring_append(&thread->posted_orders, &orders->link);

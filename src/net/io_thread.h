@@ -30,10 +30,11 @@ struct orders {
     struct buf bytes;
     ARRAY_OF(struct buf) buffers;
     ARRAY_OF(struct request_limits) limits; /* one for each ADOPT */
+    size_t counted_memory;
 };
 
-/* NULL if no thread can be had. `home` is woken for deliveries. */
-struct io_thread *io_thread_start(struct loop *home, struct request_parser parser, size_t number);
+/* NULL if no thread can be had. The loop of `home` is woken for deliveries. */
+struct io_thread *io_thread_start(struct net *home, size_t number);
 /* Carries out the orders that were posted, and ends the thread. Its connections and its net then belong to the caller.
  */
 void io_thread_stop(struct io_thread *thread);

@@ -88,6 +88,7 @@ static void hand_over_buffer(struct conn *conn, struct buf bytes)
 {
     count_output(conn, bytes.len);
     conn->in_flight += bytes.len;
+    net_count_thread_memory(conn->net, &(size_t){ 0 }, bytes.cap);
     add_order(conn, ORDER_SEND_BUFFER, 0, true);
     ARRAY_PUSH(&io_thread_orders(conn->thread)->buffers, bytes);
 }
@@ -128,6 +129,7 @@ static void take_socket_back(struct conn *conn)
     else
         mem_free(twin->cause);
     bool has_failed = twin->state & CONN_CLOSED;
+    net_count_thread_memory(conn->net, &twin->counted_memory, 0);
     blob_release(twin->kept);
     mem_free(twin);
 
@@ -189,7 +191,7 @@ bool io_threads_use(struct io_threads *threads, size_t count)
 {
     struct net *net = threads->net;
     while (threads->started.count < count) {
-        struct io_thread *thread = io_thread_start(net->loop, net->parser, threads->started.count + 1);
+        struct io_thread *thread = io_thread_start(net, threads->started.count + 1);
         if (!thread)
             return false;
         ARRAY_PUSH(&threads->started, thread);
@@ -238,6 +240,7 @@ void io_threads_free(struct io_threads *threads)
         }
         io_thread_free(*thread);
     }
+    threads->net->thread_memory = 0;
     if (threads->started.count > 0)
         net_write_all(threads->net);
     ARRAY_FREE(&threads->started);

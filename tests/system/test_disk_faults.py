@@ -170,7 +170,7 @@ def with_one_process():
 
 
 def test_a_failed_fork_is_reported_and_harms_nothing(make_server):
-    server = make_server(appendonly="yes", appendfsync="always", wrapper=with_one_process()).start()
+    server = make_server(appendonly="yes", appendfsync="always", wrapper=with_one_process(), io_threads=1).start()
     client = server.client()
     client.call("INCR", "n")
     assert_no_child_starts(client)
@@ -181,7 +181,7 @@ def test_a_failed_fork_is_reported_and_harms_nothing(make_server):
 @pytest.mark.parametrize("diskless", ["yes", "no"])
 def test_a_failed_fork_leaves_a_replica_its_data_until_a_sync_works(make_server, start_server, diskless):
     options = {"tcp": True, "repl_diskless_sync": diskless, "repl_diskless_sync_delay": 0}
-    primary, replica = make_server(wrapper=with_one_process(), **options).start(), start_server(tcp=True)
+    primary, replica = make_server(wrapper=with_one_process(), io_threads=1, **options).start(), start_server(tcp=True)
     client = replica.client()
     client.call("SET", "k", "old")
     client.call("REPLICAOF", "127.0.0.1", primary.port)

@@ -87,8 +87,8 @@ def test_limits_follow_logging_in_and_out(start_server):
     client = start_server(io_threads=2, requirepass="secret").client()
     client.send_raw(encode(["AUTH", "secret"]) + encode(["SET", "k", b"x" * 100000]))
     assert [client.read(), client.read()] == ["OK", "OK"]
-    client.send_raw(encode(["RESET"]) + encode(["DEL", *range(20)]))
-    assert [client.read(), client.read()] == ["RESET", "ERR Protocol error: unauthenticated multibulk length"]
+    client.call("RESET")
+    assert client.ask("DEL", *range(20)) == "ERR Protocol error: unauthenticated multibulk length"
 
 
 def test_idle_threads_sleep(start_server):
