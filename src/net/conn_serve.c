@@ -235,8 +235,8 @@ void net_serve_input(void *owner)
     struct net *net = owner;
     if (net->threads)
         io_threads_collect(net->threads);
-    serve_deliveries(net);
     net_begin_input(net);
+    serve_deliveries(net);
     for (struct conn *conn; (conn = net_take_ready(net));) {
         if (UNLIKELY(conn_unread(conn) > CARRY_MAX)) {
             serve_kept(conn, conn_read(conn, NULL));

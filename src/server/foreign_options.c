@@ -37,7 +37,6 @@ static bool check_number(UNUSED void *owner, struct slice text, struct buf *erro
 
 static const char cluster[] = "It is for Cluster mode, which Ferry lacks.";
 static const char frees[] = "Large values and whole databases are always freed in the background.";
-static const char one_thread[] = "One thread reads, runs and answers commands.";
 static const char paces_itself[] = "Ferry paces this work by itself.";
 static const char no_sampling[] = "Keys expire in the order of their deadlines, without sampling.";
 static const char own_memory[] = "Ferry manages its pages itself; see the option `huge-pages`.";
@@ -105,10 +104,9 @@ static const struct option_spec foreign_options[] = {
     FLAG("lazyfree-lazy-user-flush", "no", frees),
     FLAG("replica-lazy-flush", "no", frees, .alias = "slave-lazy-flush"),
 
-    NUMBER("io-threads", "1", one_thread),
-    FLAG("io-threads-do-reads", "no", one_thread),
-    NUMBER("events-per-io-thread", "2", one_thread),
-    NUMBER("min-io-threads-avoid-copy-reply", "7", one_thread),
+    FLAG("io-threads-do-reads", "yes", always_so),
+    NUMBER("events-per-io-thread", "2", paces_itself),
+    NUMBER("min-io-threads-avoid-copy-reply", "7", paces_itself),
 
     NUMBER("active-defrag-cycle-max", "25", paces_itself),
     NUMBER("active-defrag-cycle-min", "1", paces_itself),

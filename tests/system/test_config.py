@@ -118,9 +118,9 @@ def test_renamed_commands_answer_only_to_the_new_name(start_server, config):
 
 
 def test_options_without_effect_are_logged_in_one_line(start_server, config):
-    server = start_server(config("io-threads 4\nlazyfree-lazy-expire yes\nhz 20\n"))
-    assert sorted(server.wait_log("no effect in Ferry: (.*)")[1].split()) == ["io-threads", "lazyfree-lazy-expire"]
-    assert options(server.client(), "io-threads") == {"io-threads": "4"}
+    server = start_server(config("lookahead 4\nlazyfree-lazy-expire yes\nhz 20\n"))
+    assert sorted(server.wait_log("no effect in Ferry: (.*)")[1].split()) == ["lazyfree-lazy-expire", "lookahead"]
+    assert options(server.client(), "lookahead") == {"lookahead": "4"}
 
 
 def test_a_set_that_cannot_be_applied_is_undone(start_server):

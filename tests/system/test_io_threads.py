@@ -43,7 +43,9 @@ def test_replies_keep_their_order_while_connections_move(threaded):
         chance = random.Random(seed)
         client = threaded.client()
         for _ in range(25):
-            words = [chance.randbytes(chance.choice([1, 30, 30, 900, 20000, 300000])) for _ in range(chance.randint(1, 12))]
+            words = [
+                chance.randbytes(chance.choice([1, 30, 30, 900, 20000, 300000])) for _ in range(chance.randint(1, 12))
+            ]
             requests = [[["SET", seed, word], ["GET", seed]] for word in words]
             data = b"".join(encode(request) for pair in requests for request in pair) + b"ECHO inline\r\n"
             cut = chance.randrange(len(data))
@@ -97,7 +99,9 @@ def test_idle_threads_sleep(start_server):
         server.client().call("PING")
 
     def wakings():
-        tasks = [task for task in Path(f"/proc/{server.pid}/task").iterdir() if (task / "comm").read_text() == "ferry-io\n"]
+        tasks = [
+            task for task in Path(f"/proc/{server.pid}/task").iterdir() if (task / "comm").read_text() == "ferry-io\n"
+        ]
         assert len(tasks) == 7
         return [(task / "status").read_text().split("\nvoluntary_ctxt_switches:")[1].split()[0] for task in tasks]
 

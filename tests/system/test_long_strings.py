@@ -32,7 +32,7 @@ def test_transactions_scripts_and_silenced_clients_get_their_usual_replies(clien
 
 
 def test_a_long_reply_waits_for_the_log_when_a_write_came_before_it(start_server):
-    client = start_server(appendonly="yes", appendfsync="always").client()
+    client = start_server(appendonly="yes", appendfsync="always", io_threads=1).client()
     client.call("SET", "key", b"v" * 100_000)
 
     def bytes_sent_during(*commands):
