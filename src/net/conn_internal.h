@@ -93,7 +93,8 @@ enum conn_state {
     CONN_HANDSHAKING = 1 << 15,
     CONN_HANDSHAKE_QUEUED = 1 << 16,
     CONN_REMOTE = 1 << 17,   /* an I/O thread has the socket */
-    CONN_RECALLED = 1 << 18, /* and has been asked to give it back */
+    CONN_RECALLED = 1 << 18, /* and is to give it back */
+    CONN_RETURN_ORDERED = 1 << 20,
     CONN_ORPHANED = 1 << 19, /* its handler has seen it closed; it is freed when the socket is back */
 };
 
@@ -174,7 +175,9 @@ void conn_add_input(struct conn *conn, struct slice bytes);
 /* io_threads.c, on the command thread */
 /* Gives the socket to an I/O thread, if one is in use and nothing about the connection is unusual. */
 void conn_try_thread(struct conn *conn);
+/* Asks for the socket back, behind the output of this turn. */
 void conn_recall(struct conn *conn);
+void conn_order_return(struct conn *conn);
 void conn_hand_over_output(struct conn *conn);
 void conn_take_report(const struct socket_report *report);
 void io_threads_collect(struct io_threads *threads);

@@ -290,13 +290,13 @@ static void tell_writable(struct conn *conn)
 /* The socket's thread does the writing. Its report of large output comes back here for the sake of `writable`. */
 static void flush_remote(struct conn *conn)
 {
-    if (conn->state & (CONN_HELD | CONN_RECALLED))
-        return;
-    if (conn->output.len > 0 || conn->unsent) {
+    if (!(conn->state & (CONN_HELD | CONN_RETURN_ORDERED)) && (conn->output.len > 0 || conn->unsent)) {
         conn->state |= CONN_OWES_WRITABLE;
         conn_hand_over_output(conn);
     }
-    if ((conn->state & CONN_OWES_WRITABLE) && conn_unsent(conn) == 0)
+    if (UNLIKELY(conn->state & CONN_RECALLED))
+        conn_order_return(conn);
+    else if ((conn->state & CONN_OWES_WRITABLE) && conn_unsent(conn) == 0)
         tell_writable(conn);
 }
 

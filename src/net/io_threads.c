@@ -65,13 +65,24 @@ void conn_try_thread(struct conn *conn)
     conn_send(conn);
 }
 
+void conn_order_return(struct conn *conn)
+{
+    if ((conn->state & (CONN_RECALLED | CONN_RETURN_ORDERED)) != CONN_RECALLED)
+        return;
+    conn->state |= CONN_RETURN_ORDERED;
+    add_order(conn, ORDER_RETURN, 0, false);
+}
+
 void conn_recall(struct conn *conn)
 {
-    if ((conn->state & (CONN_REMOTE | CONN_RECALLED)) != CONN_REMOTE)
+    if (!(conn->state & CONN_REMOTE))
         return;
+    io_thread_conns(conn->thread)->count -= !(conn->state & CONN_RECALLED);
     conn->state |= CONN_RECALLED;
-    io_thread_conns(conn->thread)->count--;
-    add_order(conn, ORDER_RETURN, 0, false);
+    if (conn_is_closed(conn))
+        conn_order_return(conn);
+    else
+        conn_send(conn);
     loop_stay_awake(conn->net->loop);
 }
 
@@ -115,7 +126,8 @@ static void take_socket_back(struct conn *conn)
     const unsigned kept_state = CONN_HANDSHAKING | CONN_PEER_LEFT | CONN_INPUT_ENDED | CONN_OUTPUT_LOST;
     struct conn *twin = conn->twin;
     link_remove(&conn->thread_link);
-    conn->state = (conn->state & ~(unsigned)(CONN_REMOTE | CONN_RECALLED)) | (twin->state & kept_state);
+    conn->state =
+        (conn->state & ~(unsigned)(CONN_REMOTE | CONN_RECALLED | CONN_RETURN_ORDERED)) | (twin->state & kept_state);
     conn->twin = NULL;
     conn->thread = NULL;
     conn->report = (struct socket_report){ 0 };
