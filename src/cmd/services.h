@@ -33,6 +33,9 @@ struct services {
     struct replication *replication;
     struct metrics *metrics;
     struct admin *admin;
+    struct timed_pause *timed_pause;
+    struct shutdown *shutdown;
+    struct server_info *server_info;
     struct walks *walks;
     struct gauges *gauges;
 };

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "cmd/admin/admin.h"
+#include "control/admin.h"
 #include "spec/config_line.h"
 #include "spec/config_reader.h"
 

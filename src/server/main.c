@@ -5,8 +5,8 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/version.h"
-#include "cmd/admin/admin.h"
-#include "cmd/admin/shutdown.h"
+#include "control/admin.h"
+#include "control/shutdown.h"
 #include "persist/check.h"
 #include "server/arguments.h"
 #include "server/dump.h"
@@ -52,6 +52,7 @@ static struct program program_new(void)
 
 static void program_end(struct program *program)
 {
+    process_stop(program->process);
     server_end(program->server);
     process_free(program->process);
     logging_free(program->logging);
@@ -60,7 +61,7 @@ static void program_end(struct program *program)
 static bool serve(struct program *program, struct buf *error)
 {
     struct services *services = program->services;
-    if (!process_start(program->process, error))
+    if (!process_start(program->process, services, error))
         return false;
     const char *config = admin_config_path(services->admin);
     log_notice("Ferry " FERRY_VERSION " is starting, %s%s", config ? "with " : "without a config file",
@@ -71,7 +72,7 @@ static bool serve(struct program *program, struct buf *error)
     process_listening(program->process);
     if (!server_load(program->server, error))
         return false;
-    if (!shutdown_is_done(admin_shutdown(services->admin))) {
+    if (shutdown_state(services->shutdown) != SHUTDOWN_DONE) {
         log_notice("Ready to accept connections");
         process_ready(program->process);
         loop_run(services->loop);
@@ -124,6 +125,7 @@ static int run_dump(void (*dump)(const struct services *services, struct buf *ou
 
 int main(int argc, char **argv)
 {
+    process_open_standard_streams();
     struct slice first = slice_of(argc > 1 ? argv[1] : "");
     if (slice_is(first, "--help") || slice_is(first, "-h"))
         return print(slice_of(usage));

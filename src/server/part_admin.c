@@ -1,14 +1,19 @@
 /* What lets an operator see inside the server and steer it. */
-#include "cmd/admin/admin.h"
 #include "cmd/admin/modules.h"
+#include "control/admin.h"
+#include "control/shutdown.h"
+#include "control/timed_pause.h"
 #include "exec/latency.h"
 #include "exec/monitor.h"
 #include "exec/slowlog.h"
 #include "server/part.h"
+#include "server/server_info.h"
 
 static void create(struct services *services)
 {
-    services->admin = admin_new(services);
+    services->admin = admin_new(services->registry, services->commands);
+    services->server_info = server_info_new(services);
+    services->shutdown = shutdown_new(services->registry);
     modules_register(services->registry);
     services->slowlog = slowlog_new(services->registry);
     services->latency = latency_new(services->registry);
@@ -18,7 +23,15 @@ static void create(struct services *services)
 static bool start(struct services *services, UNUSED struct buf *error)
 {
     clients_on_reset(services->clients, monitors_remove, services->monitors);
-    admin_start(services->admin);
+    services->timed_pause = timed_pause_new(services->loop, services->exec);
+    shutdown_start(services->shutdown, &(struct shutdown_parts){
+                                           .loop = services->loop,
+                                           .exec = services->exec,
+                                           .blocking = services->blocking,
+                                           .scripting = services->scripting,
+                                           .persistence = services->persistence,
+                                           .replication = services->replication,
+                                       });
     return true;
 }
 
@@ -27,6 +40,9 @@ static void destroy(struct services *services)
     monitors_free(services->monitors);
     latency_free(services->latency);
     slowlog_free(services->slowlog);
+    timed_pause_free(services->timed_pause);
+    shutdown_free(services->shutdown);
+    server_info_free(services->server_info);
     admin_free(services->admin);
 }
 

@@ -1,5 +1,5 @@
 /* Lua scripts and functions. */
-#include "cmd/admin/admin.h"
+#include "control/admin.h"
 #include "script/scripting.h"
 #include "server/part.h"
 

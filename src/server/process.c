@@ -10,6 +10,14 @@
 #include "base/log.h"
 #include "base/mem.h"
 #include "server/datagram.h"
+#include "server/signals.h"
+
+enum {
+    RESEND_MS = 50,
+    /* The time that systemd is asked to allow for a stop: enough to save the data on a slow disk. */
+    STOP_BASE_SECONDS = 90,
+    STOP_BYTES_PER_SECOND = 2 * MIB,
+};
 
 enum supervisor {
     SUPERVISOR_UPSTART,
@@ -34,6 +42,9 @@ struct process_options {
 struct process {
     struct process_options options;
     enum supervisor supervisor;
+    struct signals *signals;
+    struct task *resend; /* sends `unsent` again while systemd's socket is full */
+    struct buf unsent;
     int parent_pipe;        /* -1 unless a daemon's parent waits */
     char *written_pid_file; /* absolute, from malloc() */
 };
@@ -75,15 +86,41 @@ static enum supervisor find_supervisor(enum supervisor wanted)
     return SUPERVISOR_NONE;
 }
 
-static void tell_systemd(const struct process *process, const char *state)
+static void send_unsent(void *owner)
 {
-    const char *socket = process->supervisor == SUPERVISOR_SYSTEMD ? getenv("NOTIFY_SOCKET") : NULL;
-    if (socket && !datagram_send(socket, slice_of(state)))
+    struct process *process = owner;
+    bool is_sent = datagram_send(getenv("NOTIFY_SOCKET"), buf_slice(&process->unsent));
+    if (!is_sent && errno == EAGAIN && process->resend) {
+        task_after(process->resend, RESEND_MS);
+        return;
+    }
+    if (!is_sent)
         log_warning("Cannot notify systemd: %s", strerror(errno));
+    process->unsent.len = 0;
+}
+
+/* One message may hold many lines, so those that found no room go with the next. */
+static void tell_systemd(struct process *process, const char *lines)
+{
+    if (process->supervisor != SUPERVISOR_SYSTEMD)
+        return;
+    if (process->resend)
+        task_cancel(process->resend);
+    buf_append(&process->unsent, slice_of(lines));
+    send_unsent(process);
+}
+
+/* The unit has a time limit for stopping, so that a shutdown that is refused cannot hang `systemctl stop`. */
+static void ask_for_time_to_save(void *owner)
+{
+    struct buf line = { 0 };
+    buf_printf(&line, "EXTEND_TIMEOUT_USEC=%zu000000\n", STOP_BASE_SECONDS + mem_used() / STOP_BYTES_PER_SECOND);
+    tell_systemd(owner, buf_text(&line));
+    buf_free(&line);
 }
 
 /* The child sends a byte when it is listening. If it fails first, the pipe just closes. */
-static _Noreturn void exit_as_child_fares(int pipe_end)
+static _Noreturn void exit_with_outcome_of_child(int pipe_end)
 {
     char byte;
     ssize_t count;
@@ -103,20 +140,29 @@ static bool become_daemon(struct process *process, struct buf *error)
     }
     close(ends[child ? 1 : 0]);
     if (child)
-        exit_as_child_fares(ends[0]);
+        exit_with_outcome_of_child(ends[0]);
     process->parent_pipe = ends[1];
     setsid();
     return true;
 }
 
-bool process_start(struct process *process, struct buf *error)
+void process_open_standard_streams(void)
 {
-    /* The first two become errors of the call that caused them. */
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN);
-    signal(SIGHUP, SIG_IGN);
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
+        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0)
+            (void)open("/", O_PATH);
+    }
+}
+
+bool process_start(struct process *process, struct services *services, struct buf *error)
+{
+    signals_prepare();
     process->supervisor = find_supervisor(process->options.supervised);
-    return !process->options.daemonize || process->supervisor != SUPERVISOR_NONE || become_daemon(process, error);
+    if (process->options.daemonize && process->supervisor == SUPERVISOR_NONE && !become_daemon(process, error))
+        return false;
+    process->signals = signals_new(services, ask_for_time_to_save, process);
+    process->resend = task_new(services->loop, send_unsent, process);
+    return true;
 }
 
 static void write_pid_file(struct process *process)
@@ -152,16 +198,24 @@ void process_listening(struct process *process)
     tell_systemd(process, "STATUS=Loading the data\n");
 }
 
-void process_ready(const struct process *process)
+void process_ready(struct process *process)
 {
     tell_systemd(process, "READY=1\nSTATUS=Ready to accept connections\n");
     if (process->supervisor == SUPERVISOR_UPSTART)
         raise(SIGSTOP);
 }
 
+void process_stop(struct process *process)
+{
+    signals_free(process->signals);
+    task_free(process->resend);
+    process->resend = NULL;
+    tell_systemd(process, "STOPPING=1\n");
+}
+
 void process_free(struct process *process)
 {
-    tell_systemd(process, "STOPPING=1\n");
+    buf_free(&process->unsent);
     if (process->written_pid_file)
         unlink(process->written_pid_file);
     free(process->written_pid_file);

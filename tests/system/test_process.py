@@ -1,5 +1,6 @@
 """The server as a process: its tools, log, daemon, supervisor, crash report and shutdown."""
 
+import contextlib
 import json
 import os
 import signal
@@ -69,8 +70,32 @@ def test_systemd_hears_of_readiness_and_of_the_stop(start_server, mailbox):
     server = start_server(supervised="auto", daemonize="yes", env={"NOTIFY_SOCKET": mailbox.getsockname()})
     assert server.client().info("server")["process_supervised"] == "systemd"
     server.stop()
-    first_lines = [mailbox.recv(4096).splitlines()[0] for _ in range(3)]
-    assert first_lines == [b"STATUS=Loading the data", b"READY=1", b"STOPPING=1"]
+    first_lines = [mailbox.recv(4096).splitlines()[0] for _ in range(4)]
+    assert first_lines == [b"STATUS=Loading the data", b"READY=1", first_lines[2], b"STOPPING=1"]
+    assert 90 <= int(first_lines[2].removeprefix(b"EXTEND_TIMEOUT_USEC=")) / 1e6 < 200
+
+
+def test_readiness_is_sent_again_while_systemd_is_busy(start_server, mailbox):
+    with contextlib.suppress(BlockingIOError):
+        while True:
+            with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as other:
+                other.sendto(b"STATUS=another service", mailbox.getsockname())
+    start_server(supervised="systemd", env={"NOTIFY_SOCKET": mailbox.getsockname()})
+    while b"READY=1" not in mailbox.recv(4096).splitlines():
+        pass
+
+
+def test_closed_standard_streams_become_the_null_device(start_server):
+    server = start_server(appendonly="yes", wrapper=["sh", "-c", 'exec "$@" <&- >&- 2>&-', "sh"])
+    assert {Path(f"/proc/{server.pid}/fd/{fd}").resolve() for fd in range(3)} == {Path("/dev/null")}
+
+
+def test_signals_that_the_parent_ignored_or_blocked_work(start_server):
+    server = start_server(wrapper=["env", "--ignore-signal=CHLD", "--block-signal=TERM"])
+    client = server.client()
+    client.call("BGSAVE")
+    server.wait_log(r"Child process \d+ is done")
+    server.stop()
 
 
 def test_upstart_hears_of_readiness_by_a_stop(make_server):

@@ -1,6 +1,6 @@
 /* Cluster mode, which Ferry lacks. Clients probe for it, and get the answers of a Redis that has it switched off. */
-#include "cmd/admin/admin.h"
 #include "cmd/admin/rows.h"
+#include "cmd/services.h"
 
 static void refuse_cluster(struct call *call)
 {

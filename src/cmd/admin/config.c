@@ -2,8 +2,9 @@
 #include "base/glob.h"
 #include "base/log.h"
 #include "base/mem.h"
-#include "cmd/admin/admin.h"
 #include "cmd/admin/rows.h"
+#include "cmd/services.h"
+#include "control/admin.h"
 #include "spec/config_rewrite.h"
 #include "spec/info.h"
 

@@ -1,7 +1,7 @@
 #include "cmd/admin/modules.h"
 
 #include "base/text.h"
-#include "cmd/admin/admin.h"
+#include "cmd/admin/privilege.h"
 #include "cmd/admin/rows.h"
 
 /* The linker names the ends of the section. */

@@ -1,7 +1,8 @@
 /* The subcommands of CLIENT that list, end, wake and pause other connections. */
 #include "acl/acl.h"
-#include "cmd/admin/admin.h"
 #include "cmd/admin/rows.h"
+#include "cmd/services.h"
+#include "control/timed_pause.h"
 #include "exec/describe.h"
 
 /* All zeros matches every client. */
@@ -188,13 +189,13 @@ static void pause_command(struct call *call)
     if (!parse_mode(call, "all", "write", "ERR CLIENT PAUSE mode must be WRITE or ALL", &only_writes) ||
         !call_timeout_ms(call, call->argv[2], &duration_ms))
         return;
-    admin_pause(call->services->admin, only_writes ? PAUSE_WRITES : PAUSE_ALL, duration_ms);
+    timed_pause_begin(call->services->timed_pause, only_writes ? PAUSE_WRITES : PAUSE_ALL, duration_ms);
     reply_ok(call->reply);
 }
 
 static void unpause_command(struct call *call)
 {
-    admin_unpause(call->services->admin);
+    timed_pause_end(call->services->timed_pause);
     reply_ok(call->reply);
 }
 

@@ -7,7 +7,7 @@
 #include "base/log.h"
 #include "base/number.h"
 #include "base/text.h"
-#include "cmd/admin/admin.h"
+#include "cmd/admin/privilege.h"
 #include "cmd/persist/digest.h"
 #include "cmd/persist/dump.h"
 #include "cmd/services.h"

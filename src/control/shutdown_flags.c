@@ -1,4 +1,4 @@
-#include "cmd/admin/shutdown_flags.h"
+#include "control/shutdown_flags.h"
 
 #include "base/text.h"
 

@@ -1,11 +1,8 @@
-#include "cmd/admin/admin.h"
+#include "control/admin.h"
 
-#include "base/clock.h"
 #include "base/mem.h"
 #include "base/text.h"
 #include "base/version.h"
-#include "cmd/admin/server_info.h"
-#include "cmd/admin/shutdown.h"
 #include "net/socket.h"
 
 enum permission {
@@ -33,14 +30,8 @@ struct admin_options {
 
 struct admin {
     struct admin_options options;
-    struct services *services;
-    struct server_info *info;
-    struct shutdown *shutdown;
+    struct command_table *commands;
     char *config_path;
-
-    struct task *pause_timer;
-    enum pause_level pause_level;
-    int64_t pause_end_ms; /* steady clock */
 };
 
 /* Some clients convert each part to a number. */
@@ -64,7 +55,7 @@ static bool check_version(UNUSED void *owner, struct slice text, struct buf *err
 static bool rename_command(void *owner, struct slice text, struct buf *error)
 {
     const struct admin *admin = owner;
-    struct command_table *commands = admin->services->commands;
+    struct command_table *commands = admin->commands;
     struct words words = { 0 };
     const char *cause = NULL;
     if (!words_split(text, &words) || words.count != 2)
@@ -82,32 +73,16 @@ static bool rename_command(void *owner, struct slice text, struct buf *error)
 #define ADMIN_OPTION(...) OPTION_ROW(struct admin_options, __VA_ARGS__)
 static const struct option_spec option_table[] = { ADMIN_OPTIONS(ADMIN_OPTION) };
 
-struct admin *admin_new(struct services *services)
+struct admin *admin_new(struct registry *registry, struct command_table *commands)
 {
     struct admin *admin = MEM_NEW(struct admin);
-    admin->services = services;
-    registry_add_options(services->registry, option_table, ARRAY_LEN(option_table), &admin->options, admin);
-    admin->info = server_info_new(services);
-    admin->shutdown = shutdown_new(services);
+    admin->commands = commands;
+    registry_add_options(registry, option_table, ARRAY_LEN(option_table), &admin->options, admin);
     return admin;
-}
-
-static void end_pause(void *owner)
-{
-    admin_unpause(owner);
-}
-
-void admin_start(struct admin *admin)
-{
-    admin->pause_timer = task_new(admin->services->loop, end_pause, admin);
-    shutdown_start(admin->shutdown);
 }
 
 void admin_free(struct admin *admin)
 {
-    task_free(admin->pause_timer);
-    shutdown_free(admin->shutdown);
-    server_info_free(admin->info);
     mem_free(admin->config_path);
     mem_free(admin);
 }
@@ -128,11 +103,6 @@ const char *admin_redis_version(const struct admin *admin)
     return admin->options.redis_version;
 }
 
-struct shutdown *admin_shutdown(const struct admin *admin)
-{
-    return admin->shutdown;
-}
-
 bool admin_permits(const struct admin *admin, const struct client *client, enum privilege privilege)
 {
     const int settings[] = {
@@ -143,32 +113,4 @@ bool admin_permits(const struct admin *admin, const struct client *client, enum 
     if (settings[privilege] == PERMIT_LOCAL)
         return client->conn && socket_peer(conn_fd(client->conn)).is_local;
     return settings[privilege] == PERMIT_ALL;
-}
-
-bool call_needs_privilege(struct call *call, enum privilege privilege)
-{
-    bool is_debug = privilege == PRIVILEGE_DEBUG;
-    return admin_permits(call->services->admin, call->client, privilege) ||
-           call_failf(call,
-                      "ERR %s command not allowed. If the enable-%s-command option is set to \"local\", you can run it "
-                      "from a local connection, otherwise you need to set this option in the configuration file, and "
-                      "then restart the server.",
-                      is_debug ? "DEBUG" : "MODULE", is_debug ? "debug" : "module");
-}
-
-void admin_pause(struct admin *admin, enum pause_level level, int64_t duration_ms)
-{
-    int64_t now = clock_steady_ms();
-    admin->pause_level = GREATER(admin->pause_level, level);
-    admin->pause_end_ms = GREATER(admin->pause_end_ms, now + duration_ms);
-    task_after(admin->pause_timer, admin->pause_end_ms - now);
-    exec_set_pause(admin->services->exec, PAUSE_BY_COMMAND, admin->pause_level);
-}
-
-void admin_unpause(struct admin *admin)
-{
-    admin->pause_level = PAUSE_NONE;
-    admin->pause_end_ms = 0;
-    task_cancel(admin->pause_timer);
-    exec_set_pause(admin->services->exec, PAUSE_BY_COMMAND, PAUSE_NONE);
 }

@@ -1,4 +1,4 @@
-#include "cmd/admin/server_info.h"
+#include "server/server_info.h"
 
 #include <limits.h>
 #include <sys/resource.h>
@@ -9,7 +9,7 @@
 #include "base/mem.h"
 #include "base/random.h"
 #include "base/version.h"
-#include "cmd/admin/admin.h"
+#include "control/admin.h"
 #include "net/tls.h"
 
 enum {
