@@ -16,16 +16,21 @@ void random_seed(uint64_t seed)
 }
 
 /* SplitMix64 (Steele, Lea and Flood, 2014). */
+uint64_t random_step(uint64_t *generator)
+{
+    uint64_t mixed = *generator += 0x9e3779b97f4a7c15;
+    mixed = (mixed ^ mixed >> 30) * 0xbf58476d1ce4e5b9;
+    mixed = (mixed ^ mixed >> 27) * 0x94d049bb133111eb;
+    return mixed ^ mixed >> 31;
+}
+
 uint64_t random_next(void)
 {
     if (UNLIKELY(!is_seeded)) {
         random_secret(&state, sizeof state);
         is_seeded = true;
     }
-    state += 0x9e3779b97f4a7c15;
-    uint64_t mixed = (state ^ state >> 30) * 0xbf58476d1ce4e5b9;
-    mixed = (mixed ^ mixed >> 27) * 0x94d049bb133111eb;
-    return mixed ^ mixed >> 31;
+    return random_step(&state);
 }
 
 /* Scales by multiplying, and draws again in the few cases that would favour some results (Lemire, 2019). */

@@ -10,6 +10,8 @@ uint64_t random_below(uint64_t bound);
 /* Uniform in [0, 1). */
 double random_unit(void);
 void random_seed(uint64_t seed);
+/* The same generator with the caller's own state, which may start as any number. For any thread. */
+uint64_t random_step(uint64_t *generator);
 
 /* From the kernel, fit for secrets. */
 void random_secret(void *out, size_t size);
