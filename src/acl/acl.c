@@ -35,6 +35,7 @@ enum {
 #define ACL_STATS(X) \
     X(counter, acl_access_denied_auth, .section = INFO_STATS, .doc = "Failed logins.") \
     X(counter, acl_access_denied_cmd, .section = INFO_STATS, .doc = "Requests refused for their command.") \
+    X(counter, acl_access_denied_db, .section = INFO_STATS, .doc = "Requests refused for a database.") \
     X(counter, acl_access_denied_key, .section = INFO_STATS, .doc = "Requests refused for a key.") \
     X(counter, acl_access_denied_channel, .section = INFO_STATS, .doc = "Requests refused for a channel.")
 
@@ -303,6 +304,7 @@ void acl_log_denial(struct acl *acl, const struct acl_denial *denial, enum acl_c
 {
     uint64_t *const counters[ACL_REASON_COUNT] = {
         [ACL_DENIED_COMMAND] = &acl->stats.acl_access_denied_cmd,
+        [ACL_DENIED_DATABASE] = &acl->stats.acl_access_denied_db,
         [ACL_DENIED_KEY] = &acl->stats.acl_access_denied_key,
         [ACL_DENIED_AUTH] = &acl->stats.acl_access_denied_auth,
         [ACL_DENIED_CHANNEL] = &acl->stats.acl_access_denied_channel,

@@ -1,6 +1,7 @@
 /* Judges requests against a user's selectors. */
 #include "acl/selector.h"
 #include "base/glob.h"
+#include "base/number.h"
 
 /* One selector's judgement of one request. */
 struct verdict {
@@ -76,10 +77,50 @@ static void judge_channels(struct verdict *verdict, enum command_channels channe
     }
 }
 
-static struct verdict judge(const struct selector *selector, const struct command_slot *command, size_t argc,
+static bool allows_database(const struct selector *selector, int64_t db)
+{
+    for (size_t i = 0; i < selector->databases.count; i++) {
+        if (selector->databases.items[i].tag == db)
+            return true;
+    }
+    return false;
+}
+
+static bool uses_own_database(const struct command *row)
+{
+    bool has_keys = row->keys[0].layout != KEYS_NONE && !(row->keys[0].flags & KEY_NOT_KEY);
+    bool has_data = (command_categories(row) & (ACL_KEYSPACE | ACL_READ | ACL_WRITE)) && !(row->acl & ACL_SCRIPTING);
+    return row->databases != DATABASES_PAIR && (has_keys || has_data);
+}
+
+static bool names_database(enum command_databases layout, const struct slice *argv, size_t index)
+{
+    if (layout == DATABASES_AFTER_OPTION)
+        return index > 3 && slice_is(argv[index - 1], "db");
+    return layout == DATABASES_SECOND ? index == 2 : layout != DATABASES_NONE;
+}
+
+/* An argument that is no number is left for the command to refuse. */
+static void judge_databases(struct verdict *verdict, const struct command *row, int db, size_t argc)
+{
+    if (row->databases == DATABASES_ALL || (uses_own_database(row) && !allows_database(verdict->selector, db)))
+        deny(verdict, ACL_DENIED_DATABASE, 0);
+    for (size_t i = 1; i < argc && !verdict->denied; i++) {
+        int64_t named;
+        if (names_database(row->databases, verdict->argv, i) && parse_int(verdict->argv[i], &named) &&
+            !allows_database(verdict->selector, named))
+            deny(verdict, ACL_DENIED_DATABASE, i);
+    }
+}
+
+static struct verdict judge(const struct selector *selector, int db, const struct command_slot *command, size_t argc,
                             const struct slice *argv)
 {
     struct verdict verdict = { .selector = selector, .argv = argv };
+    if (!selector->all_databases)
+        judge_databases(&verdict, command->row, db, argc);
+    if (verdict.denied)
+        return verdict;
     if (!allows_command(selector, command, argc, argv))
         deny(&verdict, ACL_DENIED_COMMAND, 0);
     else if ((command->flags & CMD_ALL_KEYS) && !allows_every_key(selector, ACCESS_WRITE))
@@ -91,12 +132,12 @@ static struct verdict judge(const struct selector *selector, const struct comman
     return verdict;
 }
 
-bool acl_check(const struct acl_user *user, const struct command_slot *command, size_t argc, const struct slice *argv,
-               struct acl_denial *denial)
+bool acl_check_in(const struct acl_user *user, int db, const struct command_slot *command, size_t argc,
+                  const struct slice *argv, struct acl_denial *denial)
 {
-    struct verdict closest = { .reason = ACL_DENIED_COMMAND };
+    struct verdict closest = { .reason = ACL_DENIED_DATABASE };
     for (size_t i = 0; i < user->selector_count; i++) {
-        struct verdict verdict = judge(user->selectors[i], command, argc, argv);
+        struct verdict verdict = judge(user->selectors[i], db, command, argc, argv);
         if (!verdict.denied)
             return true;
         if (verdict.reason > closest.reason || (verdict.reason == closest.reason && verdict.index > closest.index))
@@ -104,18 +145,18 @@ bool acl_check(const struct acl_user *user, const struct command_slot *command, 
     }
     denial->reason = closest.reason;
     denial->user = slice_of(user->name);
-    denial->object = closest.reason == ACL_DENIED_COMMAND ? slice_of(command->full_name) : argv[closest.index];
+    denial->object = closest.index == 0 ? slice_of(command->full_name) : argv[closest.index];
     return false;
 }
 
-bool acl_may_read_all_keys(const struct acl_user *user, const struct command_slot *command, size_t argc,
+bool acl_may_read_all_keys(const struct acl_user *user, int db, const struct command_slot *command, size_t argc,
                            const struct slice *argv)
 {
     if (!user)
         return true;
     for (size_t i = 0; i < user->selector_count; i++) {
         const struct selector *selector = user->selectors[i];
-        if (allows_every_key(selector, ACCESS_READ) && !judge(selector, command, argc, argv).denied)
+        if (allows_every_key(selector, ACCESS_READ) && !judge(selector, db, command, argc, argv).denied)
             return true;
     }
     return false;
@@ -136,6 +177,11 @@ void acl_append_reason(struct buf *out, const struct acl_denial *denial, bool de
     if (denial->reason == ACL_DENIED_COMMAND)
         buf_printf(out, "User %.*s has no permissions to run the '%.*s' command", SLICE_ARG(denial->user),
                    SLICE_ARG(denial->object));
+    else if (denial->reason == ACL_DENIED_DATABASE && detailed)
+        buf_printf(out, "User %.*s has no permissions to access database %.*s", SLICE_ARG(denial->user),
+                   SLICE_ARG(denial->object));
+    else if (denial->reason == ACL_DENIED_DATABASE)
+        buf_printf(out, "No permissions to access database");
     else if (detailed)
         buf_printf(out, "User %.*s has no permissions to access the '%.*s' %s", SLICE_ARG(denial->user),
                    SLICE_ARG(denial->object), noun);

@@ -3,6 +3,8 @@
 #include <ctype.h>
 
 #include "base/mem.h"
+#include "base/number.h"
+#include <stdlib.h>
 
 #define UNKNOWN_NAME_ERROR "Unknown command or category name in ACL"
 
@@ -59,6 +61,7 @@ struct selector *selector_new(const struct command_table *commands, bool all_cha
     struct selector *selector = mem_zalloc(sizeof(*selector) + count * sizeof(bool));
     selector->command_count = count;
     selector->all_channels = all_channels;
+    selector->all_databases = true;
     return selector;
 }
 
@@ -68,6 +71,7 @@ struct selector *selector_copy(const struct selector *selector)
     struct selector *copy = memcpy(mem_alloc(size), selector, size);
     copy->keys = terms_copy(&selector->keys);
     copy->channels = terms_copy(&selector->channels);
+    copy->databases = terms_copy(&selector->databases);
     copy->rules = terms_copy(&selector->rules);
     copy->first_args = terms_copy(&selector->first_args);
     return copy;
@@ -75,6 +79,7 @@ struct selector *selector_copy(const struct selector *selector)
 
 void selector_free(struct selector *selector)
 {
+    terms_clear(&selector->databases);
     terms_clear(&selector->keys);
     terms_clear(&selector->channels);
     terms_clear(&selector->rules);
@@ -130,6 +135,44 @@ static const char *add_channel_rule(struct selector *selector, struct slice rule
         return "Adding a pattern after the * pattern (or the 'allchannels' flag) is not valid and does not have any "
                "effect. Try 'resetchannels' to start with an empty list of channels";
     return add_pattern(&selector->channels, slice_skip(rule, 1), 0);
+}
+
+static const char *add_database(struct terms *databases, struct slice text)
+{
+    int64_t number;
+    while (text.len > 1 && text.ptr[0] == '0')
+        text = slice_skip(text, 1);
+    if (!parse_int(text, &number))
+        return ACL_SYNTAX_ERROR;
+    if (number < 0 || number > INT32_MAX)
+        return "The provided database ID is out of range";
+    return terms_find(databases, text) ? NULL : terms_add(databases, text, (unsigned)number);
+}
+
+static int compare_tags(const void *a, const void *b)
+{
+    unsigned left = ((const struct term *)a)->tag, right = ((const struct term *)b)->tag;
+    return (left > right) - (left < right);
+}
+
+/* "0,2,5", which replaces the databases allowed so far. */
+static const char *set_databases(struct selector *selector, struct slice list)
+{
+    struct terms *databases = &selector->databases;
+    selector->all_databases = false;
+    terms_clear(databases);
+    for (;;) {
+        const char *comma = memchr(list.ptr, ',', list.len);
+        size_t length = comma ? (size_t)(comma - list.ptr) : list.len;
+        const char *problem = add_database(databases, slice_head(list, length));
+        if (problem)
+            return problem;
+        if (!comma)
+            break;
+        list = slice_skip(list, length + 1);
+    }
+    qsort(databases->items, databases->count, sizeof *databases->items, compare_tags);
+    return NULL;
 }
 
 static bool has_same_tag(const struct term *term, const struct term *wanted)
@@ -233,6 +276,9 @@ static bool apply_keyword(struct selector *selector, struct slice rule)
     } else if (all_channels || slice_is(rule, "resetchannels")) {
         selector->all_channels = all_channels;
         terms_clear(&selector->channels);
+    } else if (slice_is(rule, "alldbs") || slice_is(rule, "resetdbs")) {
+        selector->all_databases = slice_is(rule, "alldbs");
+        terms_clear(&selector->databases);
     } else if (all_commands || slice_is(rule, "nocommands") || slice_is(rule, "-@all")) {
         set_all_commands(selector, all_commands);
     } else {
@@ -245,6 +291,8 @@ const char *selector_apply(struct selector *selector, const struct command_table
 {
     if (rule.len == 0 || apply_keyword(selector, rule))
         return NULL;
+    if (slice_is(slice_head(rule, 3), "db="))
+        return set_databases(selector, slice_skip(rule, 3));
     switch (rule.ptr[0]) {
     case '~':
     case '%':
@@ -261,7 +309,8 @@ const char *selector_apply(struct selector *selector, const struct command_table
 
 bool selector_allows_everything(const struct selector *selector)
 {
-    return selector->all_keys && selector->all_channels && !memchr(selector->commands, false, selector->command_count);
+    return selector->all_keys && selector->all_channels && selector->all_databases &&
+           !memchr(selector->commands, false, selector->command_count);
 }
 
 static void describe_patterns(const struct terms *patterns, const char *const *prefix_by_tag, struct buf *out)
@@ -288,6 +337,14 @@ void selector_describe_channels(const struct selector *selector, struct buf *out
     describe_patterns(&selector->channels, prefixes, out);
 }
 
+void selector_describe_databases(const struct selector *selector, struct buf *out)
+{
+    if (selector->all_databases)
+        buf_append(out, SLICE("alldbs"));
+    for (size_t i = 0; i < selector->databases.count; i++)
+        buf_printf(out, "%s%u", i > 0 ? "," : "db=", selector->databases.items[i].tag);
+}
+
 void selector_describe_commands(const struct selector *selector, struct buf *out)
 {
     static const char *const prefixes[] = { "-", "+" };
@@ -304,5 +361,10 @@ void selector_describe(const struct selector *selector, struct buf *out)
         buf_append(out, selector->channels.count > 0 ? SLICE("resetchannels ") : SLICE("resetchannels"));
     selector_describe_channels(selector, out);
     buf_append_byte(out, ' ');
+    /* Without `alldbs`, which is the default, Redis can read the line too. */
+    if (!selector->all_databases) {
+        selector_describe_databases(selector, out);
+        buf_append(out, selector->databases.count > 0 ? SLICE(" ") : SLICE("resetdbs "));
+    }
     selector_describe_commands(selector, out);
 }

@@ -29,16 +29,18 @@ struct terms {
 struct selector {
     bool all_keys;
     bool all_channels;
+    bool all_databases;
     bool starts_from_all;    /* the command rules follow +@all rather than -@all */
     struct terms keys;       /* tag: key_access */
     struct terms channels;   /* no tag */
+    struct terms databases;  /* tag: the number, in ascending order */
     struct terms rules;      /* tag: 1 for a plus */
     struct terms first_args; /* tag: the id of a command that is allowed with this first argument */
     size_t command_count;
     bool commands[]; /* by id */
 };
 
-/* It allows no command and no key. */
+/* It allows every database, but no command and no key. */
 struct selector *selector_new(const struct command_table *commands, bool all_channels);
 struct selector *selector_copy(const struct selector *selector);
 void selector_free(struct selector *selector);
@@ -50,6 +52,7 @@ bool selector_allows_everything(const struct selector *selector);
 /* Each appends rules, separated by spaces, that would rebuild that part. */
 void selector_describe_keys(const struct selector *selector, struct buf *out);
 void selector_describe_channels(const struct selector *selector, struct buf *out);
+void selector_describe_databases(const struct selector *selector, struct buf *out);
 void selector_describe_commands(const struct selector *selector, struct buf *out);
 void selector_describe(const struct selector *selector, struct buf *out);
 

@@ -1,6 +1,6 @@
 /*
- * One user: passwords, and selectors that each allow some commands on some keys and channels. A request is allowed if
- * any one selector allows all of it. Only hashes of passwords are kept.
+ * One user: passwords, and selectors that each allow some commands on some databases, keys and channels. A request is
+ * allowed if any one selector allows all of it. Only hashes of passwords are kept.
  */
 #pragma once
 
@@ -29,6 +29,7 @@ struct acl_user {
 
 /* From the least specific to the most; with several selectors the most specific is reported. */
 enum acl_reason {
+    ACL_DENIED_DATABASE,
     ACL_DENIED_COMMAND,
     ACL_DENIED_KEY,
     ACL_DENIED_AUTH,
@@ -40,7 +41,7 @@ enum acl_reason {
 struct acl_denial {
     enum acl_reason reason;
     struct slice user;
-    struct slice object; /* the command's full name, the key or the channel */
+    struct slice object; /* the command's full name, the key, the channel or the database */
 };
 
 static inline const char *acl_user_name(const struct acl_user *user)
@@ -48,17 +49,18 @@ static inline const char *acl_user_name(const struct acl_user *user)
     return user->name;
 }
 
-/* If so, acl_check() can only say yes. */
+/* If so, acl_check_in() can only say yes. */
 static inline bool acl_user_is_unrestricted(const struct acl_user *user)
 {
     return user->unrestricted;
 }
 
-/* May the user run this? The arity must be right. `denial` is filled if not. */
-bool acl_check(const struct acl_user *user, const struct command_slot *command, size_t argc, const struct slice *argv,
-               struct acl_denial *denial);
+/* May the user run this in database `db`? The arity must be right. `denial` is filled if not. */
+bool acl_check_in(const struct acl_user *user, int db, const struct command_slot *command, size_t argc,
+                  const struct slice *argv, struct acl_denial *denial);
+#define acl_check(user, ...) acl_check_in(user, 0, __VA_ARGS__)
 /* Does a selector allow this request and also reading every key, as SORT's BY and GET need? `user` may be NULL. */
-bool acl_may_read_all_keys(const struct acl_user *user, const struct command_slot *command, size_t argc,
+bool acl_may_read_all_keys(const struct acl_user *user, int db, const struct command_slot *command, size_t argc,
                            const struct slice *argv);
 bool acl_may_use_channel(const struct acl_user *user, struct slice channel, bool is_pattern);
 

@@ -85,8 +85,10 @@ static inline bool passes_acl(struct checks *checks)
 {
     const struct admission *asked = &checks->asked;
     const struct acl_user *user = asked->client->user;
-    return !user || LIKELY(acl_user_is_unrestricted(user)) ||
-           fail_if(checks, !acl_check(user, asked->command, asked->argc, asked->argv, &checks->refusal->denial),
+    if (!user || LIKELY(acl_user_is_unrestricted(user)))
+        return true;
+    int db = asked->point == ADMIT_REQUEST ? transaction_next_db(asked->client) : asked->client->db;
+    return fail_if(checks, !acl_check_in(user, db, asked->command, asked->argc, asked->argv, &checks->refusal->denial),
                    VERDICT_ACL_DENIED);
 }
 

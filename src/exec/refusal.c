@@ -29,6 +29,7 @@ static void describe_denial_in_exec(const struct acl_denial *denial, struct buf 
     static const char *const reasons[ACL_REASON_COUNT] = {
         [ACL_DENIED_COMMAND] = "no permission to execute the command or subcommand",
         [ACL_DENIED_KEY] = "no permission to touch the specified keys",
+        [ACL_DENIED_DATABASE] = "no permission to access the database",
         [ACL_DENIED_AUTH] = "no permission",
         [ACL_DENIED_CHANNEL] = "no permission to access one of the channels used as arguments",
     };

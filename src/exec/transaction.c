@@ -1,6 +1,7 @@
 #include "exec/transaction.h"
 
 #include "base/mem.h"
+#include "base/number.h"
 #include "exec/internal.h"
 
 struct queued {
@@ -15,11 +16,13 @@ struct transaction {
     size_t capacity;
     uint32_t flags;
     uint32_t missing_flags;
+    int next_db;
 };
 
 void transaction_begin(struct client *client)
 {
     client->transaction = MEM_NEW(struct transaction);
+    client->transaction->next_db = client->db;
     client->flags |= CLIENT_IN_MULTI;
 }
 
@@ -38,6 +41,9 @@ void transaction_queue(struct client *client, struct command_slot *command, uint
     }
     struct queued *queued = &transaction->commands[transaction->count++];
     *queued = (struct queued){ command, argc, mem_slices(argv, argc) };
+    int64_t db;
+    if (command->row->databases == DATABASES_SELECTED && parse_int(argv[1], &db))
+        transaction->next_db = (int)db;
     transaction->flags |= flags;
     transaction->missing_flags |= ~flags;
     client_count_queued(client, client->queued_bytes + sizeof *queued + mem_size(queued->argv));
@@ -68,6 +74,11 @@ void transaction_end(struct client *client)
     mem_free(transaction);
     client->transaction = NULL;
     client_count_queued(client, 0);
+}
+
+int transaction_next_db(const struct client *client)
+{
+    return client->transaction ? client->transaction->next_db : client->db;
 }
 
 size_t transaction_count(const struct client *client)

@@ -11,6 +11,9 @@ void transaction_run(struct call *call);
 /* Drops them and leaves MULTI. Watched keys are not its business. */
 void transaction_end(struct client *client);
 
+/* The database in which the client's next request will run, after any SELECT that it has queued. */
+int transaction_next_db(const struct client *client);
+
 /* These give 0 outside MULTI. */
 size_t transaction_count(const struct client *client);
 size_t transaction_memory(const struct client *client);

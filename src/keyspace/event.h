@@ -17,6 +17,7 @@ enum event_class {
     CLASS_STREAM = 1 << 8,
     CLASS_MISS = 1 << 9,
     CLASS_NEW = 1 << 10,
+    CLASS_ARRAY = 1 << 11,
     CLASS_MODULE = 1 << 16,
 };
 
@@ -91,6 +92,13 @@ enum event_flag {
     X(XGROUP_DELCONSUMER, "xgroup-delconsumer", STREAM, 0) \
     X(XGROUP_DESTROY, "xgroup-destroy", STREAM, EVENT_WAKES) \
     X(XGROUP_SETID, "xgroup-setid", STREAM, 0) \
+    X(ARSET, "arset", ARRAY, EVENT_TOUCHES) \
+    X(ARMSET, "armset", ARRAY, EVENT_TOUCHES) \
+    X(ARINSERT, "arinsert", ARRAY, EVENT_TOUCHES) \
+    X(ARRING, "arring", ARRAY, EVENT_TOUCHES) \
+    X(ARSEEK, "arseek", ARRAY, EVENT_TOUCHES) \
+    X(ARDEL, "ardel", ARRAY, EVENT_SHRINKS) \
+    X(ARDELRANGE, "ardelrange", ARRAY, EVENT_SHRINKS) \
     X(JSON_SET, "json.set", MODULE, EVENT_TOUCHES) \
     X(JSON_MERGE, "json.merge", MODULE, EVENT_TOUCHES) \
     X(JSON_MSET, "json.mset", MODULE, EVENT_TOUCHES) \

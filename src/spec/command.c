@@ -5,9 +5,9 @@
 const char *acl_category_name(unsigned bit)
 {
     static const char *const names[ACL_CATEGORY_COUNT] = {
-        "keyspace", "read",        "write",      "set",         "sortedset", "list",  "hash",  "string",
-        "bitmap",   "hyperloglog", "geo",        "stream",      "pubsub",    "admin", "fast",  "slow",
-        "blocking", "dangerous",   "connection", "transaction", "scripting", "json",  "bloom", "search",
+        "keyspace",    "read",        "write",     "set",    "sortedset", "list",   "hash",  "string",   "bitmap",
+        "hyperloglog", "geo",         "stream",    "pubsub", "admin",     "fast",   "slow",  "blocking", "dangerous",
+        "connection",  "transaction", "scripting", "json",   "bloom",     "search", "array",
     };
     return names[bit];
 }

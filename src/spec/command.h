@@ -62,9 +62,10 @@ enum acl_category {
     ACL_JSON = 1 << 21,
     ACL_BLOOM = 1 << 22,
     ACL_SEARCH = 1 << 23,
+    ACL_ARRAY = 1 << 24,
 };
 enum {
-    ACL_CATEGORY_COUNT = 24
+    ACL_CATEGORY_COUNT = 25
 };
 /* The name of category `1 << bit`, without its @. */
 const char *acl_category_name(unsigned bit);
@@ -126,6 +127,16 @@ enum command_channels {
     CHANNELS_PATTERNS
 };
 
+/* The databases that a command's arguments name, for ACL. */
+enum command_databases {
+    DATABASES_NONE,
+    DATABASES_SELECTED,     /* the first argument, in which later commands run */
+    DATABASES_PAIR,         /* the first two arguments, and not the connection's own */
+    DATABASES_SECOND,       /* the second argument */
+    DATABASES_AFTER_OPTION, /* what follows each DB option */
+    DATABASES_ALL
+};
+
 struct command {
     const char *name; /* lower case; a subcommand's is without its parent's */
     void (*run)(struct call *call);
@@ -137,6 +148,7 @@ struct command {
     /* Replaces `keys` where positions or access depend on options. */
     void (*find_keys)(size_t argc, const struct slice *argv, key_visitor *visit, void *context);
     enum command_channels channels;
+    enum command_databases databases;
     /* For a script command: what this call may do, as CMD_WRITE, CMD_DENYOOM, CMD_MAY_REPLICATE and CMD_STALE. */
     uint32_t (*adjust_flags)(void *services, size_t argc, const struct slice *argv, uint32_t flags);
     /* Is this argument a credential, to be hidden from MONITOR and the slow log? */

@@ -68,8 +68,8 @@ static void check_request(const struct acl_user *user, const struct acl_user *tw
         words.count > 0 ? command_table_resolve(commands(), words.count, words.items) : NULL;
     struct acl_denial denial;
     if (command && command_accepts_count(command->row, words.count))
-        ASSERT(acl_check(user, command, words.count, words.items, &denial) ==
-               acl_check(twin, command, words.count, words.items, &denial));
+        ASSERT(acl_check_in(user, 0, command, words.count, words.items, &denial) ==
+               acl_check_in(twin, 0, command, words.count, words.items, &denial));
     words_free(&words);
 }
 

@@ -78,7 +78,7 @@ static void genpass_command(struct call *call)
 static void reply_verdict(struct call *call, const struct acl_user *user, const struct command_slot *command)
 {
     struct acl_denial denial;
-    if (acl_check(user, command, call->argc - 3, call->argv + 3, &denial)) {
+    if (acl_check_in(user, call->client->db, command, call->argc - 3, call->argv + 3, &denial)) {
         reply_ok(call->reply);
         return;
     }
@@ -119,6 +119,7 @@ static void reply_log_entry(struct reply *reply, const struct denial_entry *entr
 {
     static const char *const reasons[] = { [ACL_DENIED_COMMAND] = "command",
                                            [ACL_DENIED_KEY] = "key",
+                                           [ACL_DENIED_DATABASE] = "database",
                                            [ACL_DENIED_AUTH] = "auth",
                                            [ACL_DENIED_CHANNEL] = "channel" };
     static const char *const contexts[] = {

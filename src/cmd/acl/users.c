@@ -39,12 +39,23 @@ static const struct {
     { "commands", selector_describe_commands },
     { "keys", selector_describe_keys },
     { "channels", selector_describe_channels },
+    { "databases", selector_describe_databases },
 };
 
-static void reply_selector_fields(struct reply *reply, const struct selector *selector)
+/* Redis has no field for databases, so it is left out for a user who may use them all. */
+static size_t selector_field_count(const struct acl_user *user)
+{
+    for (size_t i = 0; i < user->selector_count; i++) {
+        if (!user->selectors[i]->all_databases)
+            return ARRAY_LEN(selector_fields);
+    }
+    return ARRAY_LEN(selector_fields) - 1;
+}
+
+static void reply_selector_fields(struct reply *reply, const struct selector *selector, size_t count)
 {
     struct buf text = { 0 };
-    for (size_t i = 0; i < ARRAY_LEN(selector_fields); i++) {
+    for (size_t i = 0; i < count; i++) {
         text.len = 0;
         selector_fields[i].describe(selector, &text);
         reply_text(reply, selector_fields[i].name);
@@ -61,7 +72,8 @@ static void getuser_command(struct call *call)
         reply_null(reply);
         return;
     }
-    reply_map(reply, 3 + ARRAY_LEN(selector_fields));
+    size_t fields = selector_field_count(user);
+    reply_map(reply, 3 + fields);
 
     const char *flags[USER_FLAGS_MAX];
     size_t flag_count = user_flag_names(user, flags);
@@ -75,12 +87,12 @@ static void getuser_command(struct call *call)
     for (size_t i = 0; i < user->password_count; i++)
         reply_bulk(reply, (struct slice){ user->passwords[i].digits, PASSWORD_HASH_DIGITS });
 
-    reply_selector_fields(reply, user->selectors[0]);
+    reply_selector_fields(reply, user->selectors[0], fields);
     reply_text(reply, "selectors");
     reply_array(reply, user->selector_count - 1);
     for (size_t i = 1; i < user->selector_count; i++) {
-        reply_map(reply, ARRAY_LEN(selector_fields));
-        reply_selector_fields(reply, user->selectors[i]);
+        reply_map(reply, fields);
+        reply_selector_fields(reply, user->selectors[i], fields);
     }
 }
 

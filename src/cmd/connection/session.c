@@ -170,6 +170,7 @@ static const struct command session_commands[] = {
       .arity = 2,
       .flags = CMD_ANY_TIME | CMD_FAST,
       .acl = ACL_CONNECTION,
+      .databases = DATABASES_SELECTED,
       .syntax = "index:int",
       .since = "1.0.0",
       .complexity = "O(1)",

@@ -43,7 +43,7 @@ struct sort {
 
 static bool may_follow_pattern(struct call *call, const char *option)
 {
-    return acl_may_read_all_keys(call->client->user, call->command, call->argc, call->argv) ||
+    return acl_may_read_all_keys(call->client->user, call->client->db, call->command, call->argc, call->argv) ||
            call_failf(call, "ERR %s option of SORT denied due to insufficient ACL permissions.", option);
 }
 
