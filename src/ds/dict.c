@@ -53,7 +53,7 @@ size_t dict_memory(const struct dict *dict)
 {
     size_t words = 0;
     for (const struct dict_table *table = dict->tables; table < dict->tables + 2; table++) {
-        words += table->size;
+        words += table->size + (table->block_counts ? table->size / BLOCK_BUCKETS / 2 : 0);
         for (enum deadline_kind kind = 0; kind < DEADLINE_KINDS; kind++)
             words += table->urgencies[kind] ? table_index_words(table) : 0;
     }
@@ -105,13 +105,13 @@ static inline void *search(const struct dict *dict, struct slice key, struct dic
     return entry || !dict_is_rehashing(dict) ? entry : search_table(dict, 1, key, place);
 }
 
-void *dict_peek(const struct dict *dict, struct slice key)
+NOINLINE void *dict_peek(const struct dict *dict, struct slice key)
 {
     struct dict_place place;
     return search(dict, key, &place);
 }
 
-NOINLINE void *dict_find(struct dict *dict, struct slice key)
+void *dict_find(struct dict *dict, struct slice key)
 {
     if (UNLIKELY(dict_is_rehashing(dict)) && !dict->env->has_child)
         dict_migrate(dict);
@@ -128,6 +128,25 @@ NOINLINE void *dict_locate(struct dict *dict, struct slice key, struct dict_plac
 {
     migrate_for_write(dict);
     return search(dict, key, place);
+}
+
+void *dict_hinted(const struct dict *dict, struct slice key)
+{
+    return dict->hint && has_key(dict, dict->hint, key) ? dict->hint : NULL;
+}
+
+void *dict_find_cached(struct dict *dict, struct slice key, bool for_write)
+{
+    if (UNLIKELY(dict_is_rehashing(dict)) && (!dict->env->has_child || (for_write && dict->overloaded)))
+        dict_migrate(dict);
+    void *entry = dict_hinted(dict, key);
+    return entry ? entry : (dict->hint = dict_peek(dict, key));
+}
+
+void dict_select(struct dict *dict, size_t slot)
+{
+    if (slot < dict->prefetch_count && dict->env->prefetched_dict == dict)
+        dict->hint = dict->env->prefetched[slot];
 }
 
 static void rebuild_filter(const struct dict *dict, uint64_t *bucket)
@@ -149,11 +168,12 @@ void dict_add_at(struct dict *dict, const struct dict_place *place, void *entry)
     if (place->bucket)
         rebuild_filter(dict, place->bucket);
     struct dict_table *table = &dict->tables[dict_is_rehashing(dict)];
-    if (UNLIKELY(table->used >= table->size)) {
+    if (UNLIKELY(table->used >= table_nearly_full(table))) {
         dict_grow_if_due(dict);
         table = &dict->tables[dict_is_rehashing(dict)];
     }
     table_push(table, place->hash, entry);
+    dict->hint = entry;
     note_deadline(dict, table, place->hash, entry);
 }
 
@@ -166,6 +186,8 @@ void dict_add(struct dict *dict, void *entry)
 void dict_replace_at(struct dict *dict, const struct dict_place *place, void *entry)
 {
     chain_point(place->bucket, place->before, entry);
+    dict_forget_cached(dict);
+    dict->hint = entry;
     note_deadline(dict, &dict->tables[place->table], place->hash, entry);
 }
 
@@ -182,7 +204,9 @@ void dict_inner_deadline_at(struct dict *dict, const struct dict_place *place, i
 void dict_take_at(struct dict *dict, const struct dict_place *place, void *entry)
 {
     chain_point(place->bucket, place->before, chain_next(entry));
-    dict->tables[place->table].used--;
+    table_count(&dict->tables[place->table], place->hash, -1);
+    dict_forget_cached(dict);
+    dict->shrink_delay -= dict->shrink_delay > 0;
     dict_shrink_if_due(dict);
 }
 
@@ -218,11 +242,8 @@ static inline struct dict_link *first_candidate(const struct dict *dict, uint64_
  * Each round asks for the next cache lines of every unfinished search before it waits for any of them. The loops that
  * ask do nothing else, so that the processor has many of them under way at once.
  */
-void dict_prefetch(const struct dict *dict, const struct slice *keys, size_t count, void **entries)
+static void fetch_entries(const struct dict *dict, const struct slice *keys, const uint64_t *hashes, size_t count, void **entries)
 {
-    uint64_t hashes[DICT_PREFETCH_MAX];
-    for (size_t i = 0; i < count; i++)
-        hashes[i] = dict_hash_key(dict, keys[i]);
     for (int which = 0; which <= dict_is_rehashing(dict); which++) {
         const struct dict_table *table = &dict->tables[which];
         for (size_t i = 0; i < count && table->size > 0; i++)
@@ -250,4 +271,15 @@ void dict_prefetch(const struct dict *dict, const struct slice *keys, size_t cou
         }
         left = still;
     }
+}
+
+void *const *dict_prefetch(struct dict *dict, const struct slice *keys, const uint64_t *hashes, size_t count)
+{
+    uint64_t own_hashes[DICT_PREFETCH_MAX];
+    for (size_t i = 0; i < count && !hashes; i++)
+        own_hashes[i] = dict_hash_key(dict, keys[i]);
+    fetch_entries(dict, keys, hashes ? hashes : own_hashes, count, dict->env->prefetched);
+    dict->env->prefetched_dict = dict;
+    dict->prefetch_count = (uint8_t)count;
+    return dict->env->prefetched;
 }

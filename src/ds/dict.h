@@ -86,11 +86,25 @@ int64_t dict_earliest(const struct dict *dict);
  */
 size_t dict_collect_due(struct dict *dict, int64_t now, void **entries, size_t room);
 
-/* Pulls the entries of these keys into the cache together, and lists the likely one for each, or NULL. */
+/*
+ * The entry cache, which spares a search. A dict has one hint: an entry that it holds, or NULL. The dict itself clears
+ * the hint and the prefetched entries whenever it loses or moves an entry, and a hint is compared with the key before
+ * it is used. So no caller can get a stale or a wrong entry.
+ */
+/* The hinted entry if it has this key, otherwise NULL. Never searches. */
+void *dict_hinted(const struct dict *dict, struct slice key);
+/* As dict_find() or, for a write, dict_locate(), but it tries the hint first. What it finds becomes the hint. */
+void *dict_find_cached(struct dict *dict, struct slice key, bool for_write);
+/*
+ * Pulls the entries of these keys into the processor's cache together. Returns the likely entry for each, or NULL; the
+ * list lasts until the next change or prefetch. `hashes` may be NULL. A wrong hash only costs time.
+ */
 enum {
     DICT_PREFETCH_MAX = 128
 };
-void dict_prefetch(const struct dict *dict, const struct slice *keys, size_t count, void **entries);
+void *const *dict_prefetch(struct dict *dict, const struct slice *keys, const uint64_t *hashes, size_t count);
+/* Makes the entry for keys[slot] of the last prefetch the hint, if it is still known. Any slot may be given. */
+void dict_select(struct dict *dict, size_t slot);
 
 /* A visitor must not change the dict, nor look into it other than with dict_peek(). */
 typedef void dict_visitor(void *context, void *entry);
@@ -112,7 +126,7 @@ struct dict_iter {
 };
 void *dict_next(struct dict_iter *iter);
 
-/* Each entry about equally likely; NULL if empty. */
+/* Each entry about equally likely; NULL if empty. Quick also in a sparse table. */
 void *dict_random(const struct dict *dict);
 /* Up to `room` entries from a random spot; at least one unless the dict is empty. */
 size_t dict_sample(const struct dict *dict, void **entries, size_t room);
@@ -130,5 +144,4 @@ struct dict_shape {
     int64_t rehash_index;
 };
 struct dict_shape dict_shape(const struct dict *dict);
-/* Starts a resize that is owed, such as one held back by a child. */
-void dict_check_size(struct dict *dict);
+

@@ -14,6 +14,7 @@ struct dict_env *dict_env_new(void)
     random_secret(env->secret, sizeof env->secret);
     env->headroom = SIZE_MAX;
     ring_init(&env->rehashing);
+    ring_init(&env->postponed);
     return env;
 }
 

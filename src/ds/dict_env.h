@@ -29,10 +29,13 @@ unsigned dict_env_grow_load(const struct dict_env *env);
  */
 void dict_env_hold_shrinking(struct dict_env *env, bool hold);
 
-/* A dict whose next table would take more than this waits for load 2, and then only doubles. SIZE_MAX at first. */
+/* A dict whose next table would take more than this waits for load 2 (5 with a child), and then only doubles. SIZE_MAX at first. */
 void dict_env_set_headroom(struct dict_env *env, size_t bytes);
 /* Bytes of the tables that are being migrated away. */
 size_t dict_env_rehash_bytes(const struct dict_env *env);
 
 /* Migrates a bounded number of buckets of one unfinished rehash. False if there was nothing that it may do. */
 bool dict_env_rehash(struct dict_env *env);
+
+/* Starts a bounded number of the resizes that had to wait for a child or for memory. */
+void dict_env_check_sizes(struct dict_env *env);

@@ -11,7 +11,9 @@
 #include "ds/dict.h"
 
 enum {
-    DICT_SECRET_SIZE = 192
+    DICT_SECRET_SIZE = 192,
+    /* A large table counts the entries in each block of this many buckets. */
+    BLOCK_BUCKETS = 1024,
 };
 
 struct dict_env {
@@ -20,8 +22,14 @@ struct dict_env {
     bool has_child;
     int shrink_holds;
     size_t headroom;
-    struct link rehashing; /* under share_lock() */
+    /* Both lists are under share_lock(). */
+    struct link rehashing;
+    struct link postponed; /* dicts whose resize had to wait for a child or for memory */
     _Atomic size_t rehash_bytes;
+
+    /* What the last dict_prefetch() met. Only `prefetch_count` in that dict says how many are still valid. */
+    const struct dict *prefetched_dict;
+    void *prefetched[DICT_PREFETCH_MAX];
 };
 
 enum deadline_kind {
@@ -34,6 +42,7 @@ struct dict_table {
     uint64_t *buckets;
     size_t size;
     size_t used;
+    uint32_t *block_counts; /* NULL in a small table. Walks and random draws skip empty blocks by it. */
     uint64_t *urgencies[DEADLINE_KINDS]; /* the deadline indexes; each is NULL until an entry has such a deadline */
 };
 
@@ -43,7 +52,10 @@ struct dict {
     int64_t rehash_index;
     struct dict_table tables[2];
     void *owner;
-    struct link rehashing;
+    struct link listed; /* in one of the environment's lists, or in none */
+    void *hint;
+    uint32_t shrink_delay; /* removals until a shrink that would have piled up chains is considered again */
+    uint8_t prefetch_count;
     bool overloaded; /* this rehash goes on during writes even while a child lives */
 };
 
@@ -78,12 +90,20 @@ static inline void chain_point(uint64_t *bucket, struct dict_link *before, const
         *bucket = entry ? (*bucket & ~BUCKET_ADDRESS_MASK) | (uintptr_t)entry : 0;
 }
 
+/* Counts an entry that joins (1) or leaves (-1). */
+static inline void table_count(struct dict_table *table, uint64_t hash, int change)
+{
+    table->used += (size_t)change;
+    if (table->block_counts)
+        table->block_counts[(hash & (table->size - 1)) / BLOCK_BUCKETS] += (uint32_t)change;
+}
+
 static inline void table_push(struct dict_table *table, uint64_t hash, struct dict_link *entry)
 {
     uint64_t *bucket = &table->buckets[hash & (table->size - 1)];
     entry->next = address_of(bucket_head(*bucket));
     *bucket = (*bucket & ~BUCKET_ADDRESS_MASK) | filter_bits(hash) | (uintptr_t)entry;
-    table->used++;
+    table_count(table, hash, 1);
 }
 
 /* Small entries are unaligned, so they often span two cache lines. */
@@ -94,6 +114,13 @@ static inline void entry_prefetch(const void *entry)
     };
     prefetch(entry);
     prefetch((const void *)((uintptr_t)entry + USUAL_REACH)); // NOLINT(performance-no-int-to-ptr)
+}
+
+/* Every function that unlinks, replaces or moves an entry calls this, so the cache never holds a stale one. */
+static inline void dict_forget_cached(struct dict *dict)
+{
+    dict->hint = NULL;
+    dict->prefetch_count = 0;
 }
 
 static inline bool dict_is_rehashing(const struct dict *dict)
@@ -126,6 +153,11 @@ void dict_words_free(uint64_t *words, size_t count);
 void dict_drop_tables(struct dict *dict);
 /* Moves the bucket at rehash_index, after skipping a bounded run of empty ones. */
 void dict_migrate(struct dict *dict);
+/* The load from which inserts call dict_grow_if_due(), a little below 1 so that the next table can be prepared. */
+static inline size_t table_nearly_full(const struct dict_table *table)
+{
+    return table->size - table->size / 32;
+}
 void dict_grow_if_due(struct dict *dict);
 void dict_shrink_if_due(struct dict *dict);
 

@@ -11,6 +11,9 @@ enum {
     LATE_GROW_LOAD = 5,
     SHRINK_BUCKETS_PER_ENTRY = 10,
     TURN_BACK_LOAD = 2,
+    PILE_MAX = 12,
+    PILE_BUCKETS_MAX = 4096,
+    CHECKS_PER_CALL = 512,
     EMPTY_RUN_MAX = 64,
     MIGRATIONS_PER_CALL = 256,
     /* A table this big is mapped untouched, and handed back in slices of the same size as it is migrated. */
@@ -49,7 +52,8 @@ static size_t size_for(size_t count)
 
 static struct dict_table table_new(size_t size)
 {
-    return (struct dict_table){ .buckets = dict_words_new(size), .size = size };
+    uint32_t *block_counts = size < MAPPED_WORDS ? NULL : mem_zalloc(size / BLOCK_BUCKETS * sizeof *block_counts);
+    return (struct dict_table){ .buckets = dict_words_new(size), .size = size, .block_counts = block_counts };
 }
 
 static void table_free(struct dict_table *table)
@@ -57,7 +61,27 @@ static void table_free(struct dict_table *table)
     for (enum deadline_kind kind = 0; kind < DEADLINE_KINDS; kind++)
         dict_words_free(table->urgencies[kind], table_index_words(table));
     dict_words_free(table->buckets, table->size);
+    mem_free(table->block_counts);
     *table = (struct dict_table){ 0 };
+}
+
+/* NULL takes the dict off its list. */
+static void move_to_list(struct dict *dict, struct link *list)
+{
+    bool locked = share_lock();
+    link_remove(&dict->listed);
+    if (list)
+        ring_append(list, &dict->listed);
+    share_unlock(locked);
+}
+
+/* Leaves the resize to dict_env_check_sizes(), in case no further insert or removal comes to start it. */
+static void postpone(struct dict *dict)
+{
+    bool locked = share_lock();
+    if (!link_is_listed(&dict->listed))
+        ring_append(&dict->env->postponed, &dict->listed);
+    share_unlock(locked);
 }
 
 static void set_rehashing(struct dict *dict, bool rehashing)
@@ -66,18 +90,16 @@ static void set_rehashing(struct dict *dict, bool rehashing)
     dict->rehash_index = rehashing ? 0 : -1;
     dict->overloaded = rehashing && dict->tables[0].used >= LATE_GROW_LOAD * dict->tables[0].size;
     dict->env->rehash_bytes += rehashing ? old_bytes : -old_bytes;
-    bool locked = share_lock();
-    if (rehashing)
-        ring_append(&dict->env->rehashing, &dict->rehashing);
-    else
-        link_remove(&dict->rehashing);
-    share_unlock(locked);
+    dict->shrink_delay = 0;
+    move_to_list(dict, rehashing ? &dict->env->rehashing : NULL);
 }
 
 void dict_drop_tables(struct dict *dict)
 {
     if (dict_is_rehashing(dict))
         set_rehashing(dict, false);
+    else
+        move_to_list(dict, NULL);
     table_free(&dict->tables[0]);
     table_free(&dict->tables[1]);
 }
@@ -122,37 +144,101 @@ static void relieve_new_table(struct dict *dict)
         dict->overloaded = true;
 }
 
+static bool is_affordable(const struct dict *dict, size_t size)
+{
+    return size < MAPPED_WORDS || size * sizeof(uint64_t) <= dict->env->headroom;
+}
+
+static void grow_full_table(struct dict *dict)
+{
+    const struct dict_table *table = &dict->tables[0];
+    size_t load = table->used / table->size;
+    size_t size = size_for(2 * table->used);
+    if (load >= dict_env_grow_load(dict->env) && is_affordable(dict, size))
+        start_rehash(dict, size);
+    else if (load >= GREATER(dict_env_grow_load(dict->env), (unsigned)THRIFTY_GROW_LOAD))
+        start_rehash(dict, 2 * table->size);
+    else
+        postpone(dict);
+}
+
 void dict_grow_if_due(struct dict *dict)
 {
     struct dict_table *table = &dict->tables[0];
-    if (table->size == 0) {
+    if (table->size == 0)
         *table = table_new(SMALLEST_TABLE);
-    } else if (dict_is_rehashing(dict)) {
+    else if (dict_is_rehashing(dict))
         relieve_new_table(dict);
-    } else if (table->used >= table->size * dict_env_grow_load(dict->env)) {
-        size_t size = size_for(2 * table->used);
-        bool affordable = size < MAPPED_WORDS || size * sizeof(uint64_t) <= dict->env->headroom;
-        if (affordable || dict->env->has_child)
-            start_rehash(dict, size);
-        else if (table->used >= table->size * THRIFTY_GROW_LOAD)
-            start_rehash(dict, 2 * table->size);
+    else if (table->used >= table->size)
+        grow_full_table(dict);
+}
+
+static size_t chain_length(uint64_t bucket)
+{
+    size_t length = 0;
+    for (const struct dict_link *entry = bucket_head(bucket); entry && length <= PILE_MAX; entry = chain_next(entry))
+        length++;
+    return length;
+}
+
+/*
+ * The size to shrink to. Deleting along a scan leaves keys whose hashes end alike, and a table of the usual size would
+ * pile those into a few long chains. So this follows one key through each halving, and stops before its chain gets long.
+ */
+static size_t shrunk_size(const struct dict *dict)
+{
+    const struct dict_table *table = &dict->tables[0];
+    size_t wanted = size_for(table->used);
+    if (table->used <= PILE_MAX)
+        return wanted;
+    size_t index = dict_hash_entry(dict, dict_random(dict)) & (table->size - 1);
+    size_t pile = chain_length(table->buckets[index]);
+    for (size_t size = table->size; size > wanted && table->size / size < PILE_BUCKETS_MAX; size /= 2) {
+        for (size_t joining = (index ^ size / 2) & (size - 1); joining < table->size; joining += size)
+            pile += chain_length(table->buckets[joining]);
+        if (pile > PILE_MAX)
+            return size;
     }
+    return wanted;
+}
+
+static NOINLINE void shrink_sparse_table(struct dict *dict)
+{
+    if (dict->env->has_child || dict->env->shrink_holds > 0) {
+        postpone(dict);
+        return;
+    }
+    size_t size = shrunk_size(dict);
+    if (size < dict->tables[0].size)
+        start_rehash(dict, size);
+    else
+        dict->shrink_delay = (uint32_t)LESSER(dict->tables[0].used / 2, UINT32_MAX);
 }
 
 void dict_shrink_if_due(struct dict *dict)
 {
     const struct dict_table *table = &dict->tables[0];
     if (table->used * SHRINK_BUCKETS_PER_ENTRY < table->size && table->size > SMALLEST_TABLE &&
-        !dict_is_rehashing(dict) && !dict->env->has_child && dict->env->shrink_holds == 0)
-        start_rehash(dict, size_for(table->used));
+        !dict_is_rehashing(dict) && dict->shrink_delay == 0)
+        shrink_sparse_table(dict);
 }
 
-void dict_check_size(struct dict *dict)
+void dict_env_check_sizes(struct dict_env *env)
 {
-    /* A table that is exactly full grows with the next insert, not before. */
-    if (dict->tables[0].used > dict->tables[0].size)
-        dict_grow_if_due(dict);
-    dict_shrink_if_due(dict);
+    /* While values are freed in the background, a listed dict may be one of them. */
+    if (env->has_child || share_is_active() || ring_is_empty(&env->postponed))
+        return;
+    const struct link *last = env->postponed.prev;
+    const struct link *taken = NULL;
+    for (int i = 0; i < CHECKS_PER_CALL && taken != last; i++) {
+        taken = ring_take_first(&env->postponed);
+        struct dict *dict = CONTAINER_OF(taken, struct dict, listed);
+        /* A table that is exactly full grows with the next insert, not before. */
+        if (dict->tables[0].used > dict->tables[0].size)
+            grow_full_table(dict);
+        else
+            dict_shrink_if_due(dict);
+    }
 }
 
 static void finish_rehash(struct dict *dict)
@@ -176,7 +262,7 @@ static void move_bucket(struct dict *dict, size_t index)
             if (from->urgencies[kind])
                 table_note_deadline(to, kind, hash, dict_deadline_of(dict, kind, entry));
         }
-        from->used--;
+        table_count(from, hash, -1);
     }
     from->buckets[index] = 0;
 }
@@ -210,7 +296,7 @@ bool dict_env_rehash(struct dict_env *env)
     /* While values are freed in the background, a listed dict may be one of them. */
     if (env->has_child || share_is_active() || ring_is_empty(&env->rehashing))
         return false;
-    struct dict *dict = CONTAINER_OF(env->rehashing.next, struct dict, rehashing);
+    struct dict *dict = CONTAINER_OF(env->rehashing.next, struct dict, listed);
     for (int i = 0; i < MIGRATIONS_PER_CALL && dict_is_rehashing(dict); i++) {
         int64_t slice = dict->rehash_index / MAPPED_WORDS;
         dict_migrate(dict);

@@ -7,7 +7,8 @@ enum {
     SECOND_DISTANCE = 12,
     THIRD_DISTANCE = 4,
     QUEUE_DEPTH = 32,
-    CACHED_BUCKETS = 4096
+    CACHED_BUCKETS = 4096,
+    SPARSE_BUCKETS_PER_ENTRY = 64,
 };
 
 void table_prefetch_ahead(const struct dict_table *table, size_t index)
@@ -25,13 +26,23 @@ void table_prefetch_ahead(const struct dict_table *table, size_t index)
         entry_prefetch(entry);
 }
 
+/* From the start of a block, moves on to the next block that has entries, or to the table's end. */
+static inline size_t skip_empty_blocks(const struct dict_table *table, size_t index)
+{
+    if (LIKELY(index % BLOCK_BUCKETS != 0) || !table->block_counts)
+        return index;
+    while (index < table->size && table->block_counts[index / BLOCK_BUCKETS] == 0)
+        index += BLOCK_BUCKETS;
+    return index;
+}
+
 void *dict_next(struct dict_iter *iter)
 {
     while (!iter->next) {
         if (iter->table > dict_is_rehashing(iter->dict))
             return NULL;
         const struct dict_table *table = &iter->dict->tables[iter->table];
-        iter->index = GREATER(iter->index, dict_first_bucket(iter->dict, iter->table));
+        iter->index = skip_empty_blocks(table, GREATER(iter->index, dict_first_bucket(iter->dict, iter->table)));
         if (iter->index < table->size && table->used > 0) {
             table_prefetch_ahead(table, iter->index);
             iter->next = bucket_head(table->buckets[iter->index++]);
@@ -54,7 +65,8 @@ static void visit_table(const struct dict_table *table, size_t index, dict_visit
     while (index < table->size || head < tail) {
         size_t fetched = tail;
         if (index < table->size && tail - head < QUEUE_DEPTH) {
-            for (size_t end = LESSER(index + QUEUE_DEPTH / 2, table->size); index < end; index++) {
+            index = skip_empty_blocks(table, index);
+            for (size_t end = LESSER((index | (QUEUE_DEPTH / 2 - 1)) + 1, table->size); index < end; index++) {
                 queue[tail % ARRAY_LEN(queue)] = bucket_head(table->buckets[index]);
                 tail += bucket_head(table->buckets[index]) != NULL;
             }
@@ -121,8 +133,10 @@ uint64_t dict_relocate(struct dict *dict, uint64_t cursor, void *(*move)(void *c
             uint64_t hash = whole ? cursor : dict_hash_entry(dict, entry);
             bool belongs = whole || (((hash ^ cursor) & mask) == 0 && reverse_bits(hash) >= reverse_bits(cursor));
             struct dict_link *moved = belongs ? move(context, entry) : entry;
-            if (moved != entry)
+            if (moved != entry) {
                 chain_point(&table->buckets[index], before, moved);
+                dict_forget_cached(dict);
+            }
             before = moved;
         }
     }
@@ -170,6 +184,20 @@ size_t dict_sample(const struct dict *dict, void **entries, size_t room)
     return count;
 }
 
+/* The entry that a walk meets after `rank` others. Whole blocks are passed by their counts. */
+static void *entry_at_rank(const struct dict *dict, size_t rank)
+{
+    struct dict_iter iter = { .dict = dict, .table = rank >= dict->tables[0].used };
+    rank -= iter.table ? dict->tables[0].used : 0;
+    for (const uint32_t *count = dict->tables[iter.table].block_counts; count && rank >= *count; count++) {
+        rank -= *count;
+        iter.index += BLOCK_BUCKETS;
+    }
+    for (; rank > 0; rank--)
+        dict_next(&iter);
+    return dict_next(&iter);
+}
+
 /*
  * Draws a bucket and a place in its chain, and tries again if that place is empty, so that an entry's chance does not
  * depend on the length of its chain. Only the rare chain that is longer than the places on offer shares them.
@@ -183,7 +211,8 @@ void *dict_random(const struct dict *dict)
     if (dict_count(dict) == 0)
         return NULL;
     size_t places = SPARE_PLACES + 2 * (dict->tables[0].used / dict->tables[0].size);
-    for (int attempt = 0; attempt < TRIES; attempt++) {
+    bool is_sparse = (dict->tables[0].size + dict->tables[1].size) / SPARSE_BUCKETS_PER_ENTRY > dict_count(dict);
+    for (int attempt = 0; attempt < TRIES && !is_sparse; attempt++) {
         struct dict_iter start = random_start(dict);
         struct dict_link *entry = bucket_head(dict->tables[start.table].buckets[start.index]);
         struct dict_link *chosen = NULL;
@@ -195,7 +224,5 @@ void *dict_random(const struct dict *dict)
         if (chosen)
             return chosen;
     }
-    void *any = NULL;
-    dict_sample(dict, &any, 1);
-    return any;
+    return entry_at_rank(dict, random_below(dict_count(dict)));
 }

@@ -75,8 +75,6 @@ void compaction_stop(struct compaction *compaction)
 static void go_on_with_keys(struct keyspace *keyspace, struct db *db)
 {
     struct compaction *compaction = &keyspace->compaction;
-    db->keys.recent = NULL;
-    forecast_drop(&db->keyspace->forecast);
     for (int step = 0; step < STEPS_AT_ONCE && ring_is_empty(&compaction->big_values); step++) {
         compaction->cursor = dict_relocate(db->keys.dict, compaction->cursor, move_entry, keyspace);
         compaction->db_done = compaction->cursor == 0;

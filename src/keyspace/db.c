@@ -26,6 +26,32 @@ const struct dict *db_dict(const struct db *db)
     return db->keys.dict;
 }
 
+struct dict_shape db_shape(const struct db *db)
+{
+    return dict_shape(db->keys.dict);
+}
+
+size_t db_table_memory(const struct db *db)
+{
+    return dict_memory(db->keys.dict);
+}
+
+struct entry *db_peek(const struct db *db, struct slice key)
+{
+    struct entry *entry = dict_hinted(db->keys.dict, key);
+    return entry ? entry : dict_peek(db->keys.dict, key);
+}
+
+void db_each(const struct db *db, dict_visitor *visit, void *context)
+{
+    dict_each(db->keys.dict, visit, context);
+}
+
+uint64_t db_scan(const struct db *db, uint64_t cursor, dict_visitor *visit, void *context)
+{
+    return dict_scan(db->keys.dict, cursor, visit, context);
+}
+
 bool db_is_gone(const struct db *db, const struct entry *entry)
 {
     return entry->has_deadline && entry_deadline(entry) <= db->keyspace->values.gone_until;
@@ -48,15 +74,11 @@ static inline bool needs_settling(const struct db *db, const struct entry *entry
 struct entry *db_find(struct db *db, struct slice key, unsigned lookup_flags)
 {
     struct keyspace *keyspace = db->keyspace;
-    struct dict_place place;
-    struct entry *entry = forecast_take(&keyspace->forecast, db->keys.dict, key);
-    if (!entry)
-        entry = lookup_flags & LOOKUP_PURGE ? dict_locate(db->keys.dict, key, &place) : dict_find(db->keys.dict, key);
+    struct entry *entry = dict_find_cached(db->keys.dict, key, lookup_flags & LOOKUP_PURGE);
     if (entry && UNLIKELY(needs_settling(db, entry)))
         entry = db_settle(db, entry, lookup_flags & LOOKUP_PURGE);
 
     if (entry) {
-        db->keys.recent = entry;
         if (lookup_flags & LOOKUP_STAMP)
             usage_stamp(keyspace, entry);
         if (lookup_flags & LOOKUP_COUNT)
@@ -85,22 +107,27 @@ struct entry *db_random(struct db *db)
     }
 }
 
-FLATTEN void db_prefetch(const struct db *db, const struct slice *keys, size_t count)
+void db_select(struct db *db, size_t slot)
+{
+    dict_select(db->keys.dict, slot);
+}
+
+void db_prefetch(struct db *db, const struct slice *keys, size_t count)
+{
+    db_prefetch_hashed(db, keys, NULL, count);
+}
+
+FLATTEN void db_prefetch_hashed(struct db *db, const struct slice *keys, const uint64_t *hashes, size_t count)
 {
     enum {
         CACHE_LINE = 64,
         VALUE_LINES = 3
     };
-    struct forecast *forecast = &db->keyspace->forecast;
     const struct value *values[DICT_PREFETCH_MAX];
     size_t value_count = 0;
-    dict_prefetch(db->keys.dict, keys, count, forecast->entries);
-    forecast->dict = db->keys.dict;
-    forecast->next = 0;
-    /* During a rehash each lookup has a bucket to migrate. */
-    forecast->count = dict_shape(db->keys.dict).rehash_index < 0 ? count : 0;
+    void *const *entries = dict_prefetch(db->keys.dict, keys, hashes, count);
     for (size_t i = 0; i < count; i++) {
-        const struct entry *entry = forecast->entries[i];
+        const struct entry *entry = entries[i];
         if (!entry)
             continue;
         if (entry->value_size > CACHE_LINE / 2)
@@ -132,31 +159,27 @@ static inline void tally(struct db *db, const struct entry *entry, int sign)
 
 static struct entry *add(struct db *db, const struct dict_place *place, struct entry *entry)
 {
-    forecast_drop(&db->keyspace->forecast);
     usage_start(db->keyspace, entry);
     dict_add_at(db->keys.dict, place, entry);
     tally(db, entry, 1);
-    return db->keys.recent = entry;
+    return entry;
 }
 
 /* The old entry is then the caller's. */
 static struct entry *replace(struct db *db, const struct dict_place *place, struct entry *old, struct entry *entry)
 {
-    forecast_drop(&db->keyspace->forecast);
     entry->link = old->link;
     entry->usage = old->usage;
     tally(db, old, -1);
     tally(db, entry, 1);
     dict_replace_at(db->keys.dict, place, entry);
-    return db->keys.recent = entry;
+    return entry;
 }
 
 static void take(struct db *db, const struct dict_place *place, struct entry *entry)
 {
-    forecast_drop(&db->keyspace->forecast);
     dict_take_at(db->keys.dict, place, entry);
     tally(db, entry, -1);
-    db->keys.recent = NULL;
 }
 
 static struct dict_place place_of(struct db *db, const struct entry *entry)
@@ -246,7 +269,8 @@ static NOINLINE struct entry *locate_and_set(struct db *db, struct slice key, st
 
 struct entry *db_set_string(struct db *db, struct slice key, struct slice bytes, int64_t deadline)
 {
-    struct entry *old = forecast_take(&db->keyspace->forecast, db->keys.dict, key);
+    /* During a rehash each write has a bucket to migrate, so it takes the long way. */
+    struct entry *old = dict_shape(db->keys.dict).rehash_index < 0 ? dict_hinted(db->keys.dict, key) : NULL;
     char *room = old && !old->has_deadline && deadline == NO_DEADLINE ? room_in_place(old, bytes.len) : NULL;
     return room ? overwrite(db, old, room, bytes) : locate_and_set(db, key, bytes, deadline);
 }
@@ -330,9 +354,7 @@ struct entry *db_copy(const struct entry *entry, struct db *target, struct slice
 
 static void follow_up(struct db *db, struct slice key, const struct event_info *event)
 {
-    struct entry *entry = db->keys.recent;
-    if (!entry || !slice_equal(entry_key(entry), key))
-        entry = dict_peek(db->keys.dict, key);
+    struct entry *entry = db_peek(db, key);
     const struct value *value = entry ? entry_value(entry) : NULL;
     if (!value)
         return;

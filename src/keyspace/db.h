@@ -26,15 +26,26 @@ size_t db_count(const struct db *db);
 size_t db_count_with_deadline(const struct db *db);
 /* May err towards true. */
 bool db_may_have_field_deadlines(const struct db *db);
-/* For reading its shape and size, and for walks (dict_each, dict_scan), which also meet keys that are due. */
 const struct dict *db_dict(const struct db *db);
+struct dict_shape db_shape(const struct db *db);
+/* Bytes of its tables, without the keys. */
+size_t db_table_memory(const struct db *db);
+
+/* These three change nothing, and also meet keys that are due. The walks have the rules of dict_each and dict_scan. */
+struct entry *db_peek(const struct db *db, struct slice key);
+void db_each(const struct db *db, dict_visitor *visit, void *context);
+uint64_t db_scan(const struct db *db, uint64_t cursor, dict_visitor *visit, void *context);
 /* Does this entry read as gone? */
 bool db_is_gone(const struct db *db, const struct entry *entry);
 
 struct entry *db_find(struct db *db, struct slice key, unsigned lookup_flags);
 struct entry *db_random(struct db *db);
-/* Warms the cache for lookups of up to DICT_PREFETCH_MAX keys. They are quickest if they come in this order. */
-void db_prefetch(const struct db *db, const struct slice *keys, size_t count);
+/* Warms the processor's cache for lookups of up to DICT_PREFETCH_MAX keys. */
+void db_prefetch(struct db *db, const struct slice *keys, size_t count);
+/* The same where dict_env_hash() of each key is known. */
+void db_prefetch_hashed(struct db *db, const struct slice *keys, const uint64_t *hashes, size_t count);
+/* Says that keys[slot] of the last prefetch is looked up next, which spares that search. A wrong slot does no harm. */
+void db_select(struct db *db, size_t slot);
 
 /* Each creates the key, or replaces its value of any type. The bytes may be those of any entry. */
 struct entry *db_set_string(struct db *db, struct slice key, struct slice bytes, int64_t deadline);

@@ -5,7 +5,6 @@
 
 #include "base/link.h"
 #include "keyspace/db.h"
-#include "keyspace/forecast.h"
 #include "keyspace/usage.h"
 
 #define KEYSPACE_OPTIONS(X) \
@@ -40,7 +39,6 @@ struct db_contents {
     size_t with_deadline;
     __extension__ __int128 deadline_sum;
     bool had_field_deadlines;
-    struct entry *recent; /* the last one found or stored, or NULL: saves a lookup when a change is reported */
 };
 
 struct db {
@@ -69,7 +67,6 @@ struct keyspace {
     uint32_t usage_seconds;
     struct keyspace_listener listener;
     struct keyspace_counts counts;
-    struct forecast forecast;
 
     struct db *dbs;
     int db_count;

@@ -91,8 +91,7 @@ size_t keyspace_key_count(const struct keyspace *keyspace)
 
 void keyspace_check_sizes(struct keyspace *keyspace)
 {
-    for (int i = 0; i < keyspace->db_count; i++)
-        dict_check_size(keyspace->dbs[i].keys.dict);
+    dict_env_check_sizes(keyspace->values.dicts);
 }
 
 void keyspace_set_time(struct keyspace *keyspace, int64_t now_ms, enum expiry_mode mode)

@@ -67,7 +67,6 @@ static void reap_visited(void *keyspace, void *entry)
 
 void reap_dict(struct keyspace *keyspace, struct dict *dict, size_t bytes)
 {
-    forecast_drop(&keyspace->forecast);
     if (dict_count(dict) > QUICK_BLOCKS || dict_memory(dict) > 64 * KIB) {
         hand_over((struct remains){ .keyspace = keyspace, .dict = dict, .objects = dict_count(dict), .bytes = bytes });
         return;

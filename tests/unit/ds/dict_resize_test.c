@@ -102,7 +102,7 @@ static void growth_that_a_child_held_back_follows_it(void **state)
     dict_env_set_child(fixture->env, true);
     numbered_add(fixture->dict, 64, 200);
     dict_env_set_child(fixture->env, false);
-    dict_check_size(fixture->dict);
+    dict_env_check_sizes(fixture->env);
     assert_tables(fixture->dict, 64, 512);
 }
 
@@ -121,7 +121,7 @@ static void it_shrinks_below_a_tenth_unless_a_child_lives(void **state)
     numbered_delete(dict, 1, 102);
     assert_tables(dict, 128, 0);
     dict_env_set_child(fixture->env, false);
-    dict_check_size(dict);
+    dict_env_check_sizes(fixture->env);
     assert_tables(dict, 128, 4);
 }
 
@@ -171,6 +171,81 @@ static void a_mapped_table_keeps_every_entry_as_it_is_handed_back(void **state)
     assert_all_found(fixture->dict, 0, 3);
 }
 
+static void with_a_child_an_unaffordable_table_only_doubles(void **state)
+{
+    enum {
+        BUCKETS = 1 << 12
+    };
+    struct fixture *fixture = *state;
+    fill_to_rest(fixture, BUCKETS);
+    dict_env_set_headroom(fixture->env, 0);
+    dict_env_set_child(fixture->env, true);
+    numbered_add(fixture->dict, BUCKETS, 5 * BUCKETS);
+    assert_tables(fixture->dict, BUCKETS, 0);
+    numbered_add(fixture->dict, 5 * BUCKETS, 5 * BUCKETS + 1);
+    assert_tables(fixture->dict, BUCKETS, 2 * (size_t)BUCKETS);
+}
+
+struct page {
+    uint32_t numbers[100];
+    size_t count;
+};
+
+static void add_to_page(void *context, void *entry)
+{
+    struct page *page = context;
+    assert_true(page->count < ARRAY_LEN(page->numbers));
+    page->numbers[page->count++] = ((struct numbered *)entry)->number;
+}
+
+/* One step of a scan returns one chain, so the page's size bounds the chains. */
+static void deleting_along_a_scan_piles_up_no_chain(void **state)
+{
+    struct fixture *fixture = *state;
+    fill_to_rest(fixture, 1 << 16);
+    uint64_t cursor = 0;
+    do {
+        struct page page = { 0 };
+        cursor = dict_scan(fixture->dict, cursor, add_to_page, &page);
+        for (size_t i = 0; i < page.count; i++)
+            numbered_delete(fixture->dict, page.numbers[i], page.numbers[i] + 1);
+        numbered_finish_rehash(fixture->env);
+    } while (cursor != 0);
+    assert_int_equal(dict_count(fixture->dict), 0);
+    assert_tables(fixture->dict, 4, 0);
+}
+
+static void assert_even_draws_and_whole_walks(const struct dict *dict, uint32_t count)
+{
+    unsigned draws[8] = { 0 };
+    for (uint32_t i = 0; i < 1000 * count; i++)
+        draws[((struct numbered *)dict_random(dict))->number]++;
+    for (uint32_t number = 0; number < count; number++)
+        assert_in_range(draws[number], 800, 1200);
+    struct page page = { 0 };
+    dict_each(dict, add_to_page, &page);
+    struct dict_iter iter = { dict };
+    for (void *entry; (entry = dict_next(&iter));)
+        add_to_page(&page, entry);
+    assert_int_equal(page.count, 2 * count);
+}
+
+static void a_sparse_table_is_drawn_from_evenly_and_walked_whole(void **state)
+{
+    struct fixture *fixture = *state;
+    fill_to_rest(fixture, 1 << 16);
+    dict_env_set_child(fixture->env, true);
+    numbered_delete(fixture->dict, 8, 1 << 16);
+    assert_even_draws_and_whole_walks(fixture->dict, 8);
+
+    dict_env_set_child(fixture->env, false);
+    dict_env_check_sizes(fixture->env);
+    while (dict_shape(fixture->dict).used[1] < 3)
+        assert_all_found(fixture->dict, 0, 1);
+    assert_tables(fixture->dict, 1 << 16, 8);
+    assert_even_draws_and_whole_walks(fixture->dict, 8);
+}
+
 #define DICT_TEST(test) cmocka_unit_test_setup_teardown(test, numbered_open, numbered_close)
 
 int main(void)
@@ -185,6 +260,10 @@ int main(void)
         DICT_TEST(inserts_during_a_long_shrink_never_overload_the_small_table),
         DICT_TEST(a_table_that_memory_cannot_afford_doubles_at_load_two),
         DICT_TEST(a_mapped_table_keeps_every_entry_as_it_is_handed_back),
+        DICT_TEST(with_a_child_an_unaffordable_table_only_doubles),
+        DICT_TEST(deleting_along_a_scan_piles_up_no_chain),
+        DICT_TEST(a_sparse_table_is_drawn_from_evenly_and_walked_whole),
     };
+    random_seed(1);
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

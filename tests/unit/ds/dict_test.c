@@ -114,12 +114,11 @@ static void check_prefetch(const struct model *model)
 {
     uint32_t numbers[DICT_PREFETCH_MAX];
     struct slice keys[DICT_PREFETCH_MAX];
-    void *found[DICT_PREFETCH_MAX];
     for (size_t i = 0; i < DICT_PREFETCH_MAX; i++) {
         numbers[i] = (uint32_t)random_below(NUMBERS);
         keys[i] = numbered_key(&numbers[i]);
     }
-    dict_prefetch(model->dict, keys, DICT_PREFETCH_MAX, found);
+    void *const *found = dict_prefetch(model->dict, keys, NULL, DICT_PREFETCH_MAX);
     for (size_t i = 0; i < DICT_PREFETCH_MAX; i++) {
         if (found[i])
             assert_held(model, found[i]);
@@ -172,7 +171,7 @@ static void it_agrees_with_an_array(void **state)
         check_prefetch(&model);
         expire(&model, (int64_t)random_below(LAST_DEADLINE / 10));
         dict_env_set_child(fixture->env, random_below(4) == 0);
-        dict_check_size(model.dict);
+        dict_env_check_sizes(fixture->env);
     }
     assert_true(model.scans_done > WAVES);
     assert_true(fewest_buckets <= 1024);
