@@ -39,6 +39,11 @@ static int64_t read_memory(void *owner)
     return (int64_t)memory;
 }
 
+static int64_t read_queued_bytes(void *owner)
+{
+    return (int64_t)((const struct clients *)owner)->queued_bytes;
+}
+
 #define CLIENT_COUNTS(X) \
     X(counter, total_connections_received, .section = INFO_STATS, .doc = "Connections accepted.") \
     X(counter, rejected_connections, .section = INFO_STATS, .doc = "Connections turned away.") \
@@ -55,8 +60,8 @@ static const struct stat_spec client_stat_table[] = {
     { "maxclients", STAT_computed, .section = INFO_CLIENTS, .read = read_max_count, .doc = "The most there may be." },
     { "client_recent_max", STAT_fields, .section = INFO_CLIENTS, .report = report_buffers,
       .doc = "The most unread input and unsent output of any client." },
-    { "mem_clients_normal", STAT_computed, .section = INFO_MEMORY, .read = read_memory,
-      .doc = "Bytes that clients other than replicas hold." },
+    { "mem_clients_normal", STAT_computed, .section = INFO_MEMORY, .read = read_memory, .account = "clients.normal",
+      .exempt = read_queued_bytes, .doc = "Bytes that clients other than replicas hold." },
     CLIENT_COUNTS(CLIENT_COUNT)
 };
 
@@ -162,9 +167,4 @@ size_t clients_count(const struct clients *clients)
 struct client *clients_find(const struct clients *clients, uint64_t id)
 {
     return map_get(clients->by_id, id_key(&id));
-}
-
-size_t clients_queued_bytes(const struct clients *clients)
-{
-    return clients->queued_bytes;
 }

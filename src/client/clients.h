@@ -29,8 +29,6 @@ void clients_run_reset_hooks(struct client *client);
 struct link *clients_all(struct clients *clients);
 size_t clients_count(const struct clients *clients);
 struct client *clients_find(const struct clients *clients, uint64_t id);
-/* The sum of what client_count_queued() was told. */
-size_t clients_queued_bytes(const struct clients *clients);
 
 struct output_limit {
     int64_t hard; /* 0: none */

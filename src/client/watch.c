@@ -43,7 +43,7 @@ enum presence {
 
 static enum presence presence_of(const struct db *db, struct slice key)
 {
-    const struct entry *entry = dict_peek(db_dict(db), key);
+    const struct entry *entry = db_peek(db, key);
     if (!entry)
         return KEY_MISSING;
     return db_is_gone(db, entry) ? KEY_DUE : KEY_LIVE;

@@ -122,11 +122,6 @@ bool exec_is_replica(const struct exec *exec)
     return exec->is_replica;
 }
 
-void exec_set_backlog_memory(struct exec *exec, size_t bytes)
-{
-    exec->backlog_memory = bytes;
-}
-
 void exec_set_targets(struct exec *exec, unsigned targets)
 {
     exec->running.targets = targets;

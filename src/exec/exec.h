@@ -91,10 +91,6 @@ bool exec_is_replica(const struct exec *exec);
 /* On a replica, hears of each change that its own clients make. Like the keyspace's listener, it only marks. */
 typedef void exec_own_change(void *owner, const struct change *change);
 void exec_on_own_change(struct exec *exec, exec_own_change *hear, void *owner);
-/* Bytes held for replicas that lag, which evicting keys would only add to. */
-void exec_set_backlog_memory(struct exec *exec, size_t bytes);
-/* The bytes in use that do not count towards maxmemory. */
-size_t exec_uncounted_memory(const struct exec *exec);
 /* Enforces the limits on memory when no command comes to do so. */
 void exec_check_memory(struct exec *exec);
 /* Where the commands from now on are propagated to, as TO_LOG and TO_REPLICAS. Expiries always go to both. */

@@ -34,7 +34,6 @@ struct exec {
     exec_own_change *own_change;
     void *own_change_owner;
 
-    size_t backlog_memory;
     size_t memory_ceiling; /* while eviction works off an excess: the most that commands may bring it back up to */
     struct task *evictor;
 

@@ -15,19 +15,9 @@ enum {
     LIMIT_PER_LEEWAY = 64,
 };
 
-static size_t held_for_connections(const struct exec *exec)
-{
-    return net_buffer_memory(exec->parts.net) + clients_queued_bytes(exec->parts.clients) + exec->backlog_memory;
-}
-
-size_t exec_uncounted_memory(const struct exec *exec)
-{
-    return held_for_connections(exec) + eviction_uncounted(exec->parts.eviction);
-}
-
 static size_t measure(const struct exec *exec)
 {
-    return eviction_measure(exec->parts.eviction, held_for_connections(exec));
+    return eviction_measure(exec->parts.eviction);
 }
 
 static bool limit_applies(const struct exec *exec)

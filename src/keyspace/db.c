@@ -21,11 +21,6 @@ bool db_may_have_field_deadlines(const struct db *db)
     return db->keys.had_field_deadlines;
 }
 
-const struct dict *db_dict(const struct db *db)
-{
-    return db->keys.dict;
-}
-
 struct dict_shape db_shape(const struct db *db)
 {
     return dict_shape(db->keys.dict);

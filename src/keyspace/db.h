@@ -26,7 +26,6 @@ size_t db_count(const struct db *db);
 size_t db_count_with_deadline(const struct db *db);
 /* May err towards true. */
 bool db_may_have_field_deadlines(const struct db *db);
-const struct dict *db_dict(const struct db *db);
 struct dict_shape db_shape(const struct db *db);
 /* Bytes of its tables, without the keys. */
 size_t db_table_memory(const struct db *db);

@@ -27,7 +27,6 @@ enum {
     SHORTLIST_MAX = 8,
     SAMPLE_GROUP = 16,
     SHORTLIST_LIFE_MS = 100,
-    LEFT_OUT_MAX = 4,
 };
 
 static bool parse_limit(void *owner, struct slice text, struct buf *error);
@@ -82,6 +81,7 @@ struct candidate {
 
 struct eviction {
     struct keyspace *keyspace;
+    const struct ledger *ledger;
     struct eviction_options options;
     int64_t percent; /* if the limit was given so */
     struct eviction_stats stats;
@@ -89,8 +89,6 @@ struct eviction {
     size_t listed;
     struct buf keys;
     int64_t listed_ms;
-    const size_t *left_out[LEFT_OUT_MAX];
-    size_t left_out_count;
     int64_t over_since_ms; /* steady clock; 0 while within the limit */
     int64_t past_excess_ms;
 };
@@ -178,6 +176,7 @@ struct eviction *eviction_new(struct registry *registry, struct keyspace *keyspa
 {
     struct eviction *eviction = MEM_NEW(struct eviction);
     eviction->keyspace = keyspace;
+    eviction->ledger = registry_ledger(registry);
     registry_add_options(registry, eviction_option_table, ARRAY_LEN(eviction_option_table), &eviction->options,
                          eviction);
     registry_add_stats(registry, eviction_stat_table, ARRAY_LEN(eviction_stat_table), &eviction->stats, eviction);
@@ -200,26 +199,9 @@ bool eviction_applies_to_replica(const struct eviction *eviction)
     return !eviction->options.spares_replica;
 }
 
-void eviction_leave_out(struct eviction *eviction, const size_t *bytes)
+size_t eviction_measure(struct eviction *eviction)
 {
-    ASSERT(eviction->left_out_count < LEFT_OUT_MAX);
-    eviction->left_out[eviction->left_out_count++] = bytes;
-}
-
-size_t eviction_uncounted(const struct eviction *eviction)
-{
-    const struct keyspace *keyspace = eviction->keyspace;
-    size_t bytes = dict_env_rehash_bytes(keyspace->values.dicts) + keyspace->bytes_to_free;
-    for (size_t i = 0; i < eviction->left_out_count; i++)
-        bytes += *eviction->left_out[i];
-    return bytes;
-}
-
-size_t eviction_measure(struct eviction *eviction, size_t exempt)
-{
-    size_t used = mem_used();
-    exempt += eviction_uncounted(eviction);
-    used -= LESSER(used, exempt);
+    size_t used = ledger_counted(eviction->ledger);
     size_t limit = eviction_limit(eviction);
     dict_env_set_headroom(eviction->keyspace->values.dicts, limit - LESSER(limit, used));
     return used;

@@ -1,8 +1,7 @@
 /*
  * The memory limit, and the choice of keys to give up for it.
  *
- * Only memory that evicting keys could be expected to pay for counts towards the limit: not the buffers of clients or
- * of the log, not a table that is being migrated away, and not what the background thread is about to free.
+ * Only memory that evicting keys could pay for counts towards the limit; spec/ledger.h says which that is.
  */
 #pragma once
 
@@ -18,12 +17,8 @@ void eviction_start(struct eviction *eviction);
 /* 0 if there is none. */
 size_t eviction_limit(const struct eviction *eviction);
 bool eviction_applies_to_replica(const struct eviction *eviction);
-/* From now on, that many bytes do not count. The number belongs to the main thread and must outlive every measuring. */
-void eviction_leave_out(struct eviction *eviction, const size_t *bytes);
-/* Those bytes, and the keyspace's own that do not count. */
-size_t eviction_uncounted(const struct eviction *eviction);
-/* The bytes that count. `exempt` is what the caller knows not to. Also tells the dicts how much room is left. */
-size_t eviction_measure(struct eviction *eviction, size_t exempt);
+/* The bytes that count. Also tells the dicts how much room is left. */
+size_t eviction_measure(struct eviction *eviction);
 
 /* For INFO: memory is over the limit, or is no longer. */
 void eviction_note_excess(struct eviction *eviction, bool is_over);

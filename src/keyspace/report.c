@@ -47,6 +47,20 @@ static int64_t read_rehash_bytes(void *owner)
     return (int64_t)dict_env_rehash_bytes(((struct keyspace *)owner)->values.dicts);
 }
 
+static int64_t read_table_bytes(void *owner)
+{
+    const struct keyspace *keyspace = owner;
+    size_t bytes = 0;
+    for (const struct db *db = keyspace->dbs; db < keyspace->dbs + keyspace->db_count; db++)
+        bytes += db_count(db) > 0 ? db_table_memory(db) : 0;
+    return (int64_t)bytes;
+}
+
+static int64_t read_bytes_to_free(void *owner)
+{
+    return (int64_t)((struct keyspace *)owner)->bytes_to_free;
+}
+
 static int64_t read_objects_to_free(void *owner)
 {
     return (int64_t)((struct keyspace *)owner)->objects_to_free;
@@ -90,10 +104,14 @@ static const struct stat_spec keyspace_stat_table[] = {
       .doc = "Bytes that wait to be merged into huge pages." },
     { "lazyfree_pending_objects", STAT_computed, .section = INFO_MEMORY, .read = read_objects_to_free,
       .doc = "Keys and values that the background thread has yet to free." },
+    { "lazyfree_pending_bytes", STAT_computed, .section = INFO_MEMORY, .read = read_bytes_to_free,
+      .exempt = read_bytes_to_free, .doc = "An estimate of their size." },
+    { "mem_overhead_db_hashtables", STAT_computed, .section = INFO_MEMORY, .read = read_table_bytes,
+      .account = "overhead.db.hashtable.lut", .doc = "Bytes of the databases' tables." },
     { "lazyfreed_objects", STAT_computed, .section = INFO_MEMORY, .read = read_objects_freed,
-      .reset = reset_objects_freed, .doc = "Keys and values that it has freed." },
+      .reset = reset_objects_freed, .doc = "Keys and values that the background thread has freed." },
     { "mem_overhead_db_hashtable_rehashing", STAT_computed, .section = INFO_MEMORY, .read = read_rehash_bytes,
-      .doc = "Bytes of tables that are being migrated away." },
+      .exempt = read_rehash_bytes, .doc = "Bytes of tables that are being migrated away." },
     { "dict_expand_threshold", STAT_computed, .section = INFO_DICT, .read = read_grow_load,
       .doc = "The load at which a table grows: 1, or 5 while a child lives." },
     { "dict_db", STAT_fields, .section = INFO_DICT, .report = report_dicts,

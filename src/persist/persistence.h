@@ -17,7 +17,6 @@ struct persistence_parts {
     struct dict_env *dicts;
     struct command_table *commands;
     struct keyspace *keyspace;
-    struct eviction *eviction;
     struct clients *clients;
     struct exec *exec;
     struct latency *latency;

@@ -52,7 +52,7 @@ static void visit_key(void *context, void *entry)
 
 void snapshot_walk_keys(struct key_walk *walk, const struct db *db)
 {
-    dict_each(db_dict(db), visit_key, walk);
+    db_each(db, visit_key, walk);
     for (size_t i = 0; i < ARRAY_LEN(walk->waiting); i++)
         move_up(walk, NULL);
 }
@@ -69,7 +69,7 @@ static void choose_version(struct writer *writer)
     for (int i = 0; i < keyspace_db_count(writer->keyspace) && writer->version == RDB_VERSION_COMMON; i++) {
         const struct db *db = keyspace_db(writer->keyspace, i);
         if (db_may_have_field_deadlines(db))
-            dict_each(db_dict(db), raise_version, writer);
+            db_each(db, raise_version, writer);
     }
 }
 

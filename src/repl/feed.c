@@ -74,7 +74,6 @@ static void bound_backlog(struct replication *repl)
     const char *cause = is_held ? make_room(repl) : NULL;
     if (cause)
         replica_drop(last, cause);
-    exec_set_backlog_memory(repl->parts.exec, (size_t)GREATER(backlog_memory(backlog) - repl->options.backlog_size, 0));
 }
 
 void feed_replicas(struct replication *repl)

@@ -42,7 +42,6 @@ void history_forget(struct replication *repl)
 {
     replicas_drop_all(repl, "its data no longer follows from ours");
     backlog_free(repl->history.backlog);
-    exec_set_backlog_memory(repl->parts.exec, 0);
     repl->history.backlog = NULL;
     history_name_afresh(repl);
     history_update_sink(repl);

@@ -83,9 +83,9 @@ struct repl_options {
     X(computed, repl_spilled_bytes, .section = INFO_REPLICATION, .read = read_spilled, \
       .doc = "Bytes of the backlog that are on disk.") \
     X(computed, mem_replication_backlog, .section = INFO_MEMORY, .read = read_backlog_share, \
-      .doc = "Memory of the backlog, up to repl-backlog-size.") \
-    X(computed, mem_clients_slaves, .section = INFO_MEMORY, .read = read_lagging_share, \
-      .doc = "Memory of the backlog beyond that, which lagging replicas hold.") \
+      .account = "replication.backlog", .doc = "Memory of the backlog, up to repl-backlog-size.") \
+    X(computed, mem_clients_slaves, .section = INFO_MEMORY, .read = read_lagging_share, .account = "clients.slaves", \
+      .exempt = read_lagging_share, .doc = "Memory of the backlog beyond that, which lagging replicas hold.") \
     X(computed, mem_total_replication_buffers, .section = INFO_MEMORY, .read = read_backlog_memory, \
       .doc = "Memory of the backlog, with what lagging replicas hold.") \
     X(counter, sync_full, .section = INFO_STATS, .doc = "Full syncs asked of this server.") \

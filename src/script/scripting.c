@@ -58,21 +58,23 @@ static void reset_evictions(void *owner)
     ((struct scripting *)owner)->evictions_at_reset = cache_usage(owner).evictions;
 }
 
-#define MEMORY_STAT(name, reader, text) \
+#define MEMORY_STAT(name, reader, ...) \
     { \
-        name, STAT_computed, .section = INFO_MEMORY, .read = read_##reader, .doc = (text) \
+        name, STAT_computed, .section = INFO_MEMORY, .read = read_##reader, .doc = __VA_ARGS__ \
     }
 static const struct stat_spec script_stat_table[] = {
     MEMORY_STAT("used_memory_lua", script_lua, "The older name of used_memory_vm_eval."),
     MEMORY_STAT("used_memory_vm_eval", script_lua, "Bytes that Lua holds for scripts. Not part of used_memory."),
-    MEMORY_STAT("used_memory_scripts_eval", script_source, "Bytes of the source of cached scripts."),
+    MEMORY_STAT("used_memory_scripts_eval", script_source, "Bytes of the source of cached scripts.",
+                .account = "lua.caches"),
     MEMORY_STAT("number_of_cached_scripts", script_count, "Scripts that EVALSHA can run."),
     MEMORY_STAT("number_of_functions", function_count, "Functions that FCALL can run."),
     MEMORY_STAT("number_of_libraries", library_count, "Function libraries."),
     MEMORY_STAT("used_memory_vm_functions", function_lua,
                 "Bytes that Lua holds for functions. Not part of used_memory."),
     MEMORY_STAT("used_memory_vm_total", all_lua, "Bytes that Lua holds for scripts and functions."),
-    MEMORY_STAT("used_memory_functions", function_source, "Bytes of the source of function libraries."),
+    MEMORY_STAT("used_memory_functions", function_source, "Bytes of the source of function libraries.",
+                .account = "functions.caches"),
     MEMORY_STAT("used_memory_scripts", all_source, "Bytes of the source of scripts and function libraries."),
     { "evicted_scripts", STAT_computed, .section = INFO_STATS, .read = read_evictions, .reset = reset_evictions,
       .doc = "Scripts that left the cache to make room for others." },

@@ -50,16 +50,19 @@ static bool primary_is_ready(void *owner, struct request_limits *limits)
 static NOINLINE void prefetch_from(struct batch *batch, size_t first, struct db *db)
 {
     struct slice keys[PREFETCH_WINDOW];
-    size_t count = 0;
+    uint64_t hashes[PREFETCH_WINDOW];
+    size_t keyed = 0;
     batch->prefetched_from = first;
     batch->prefetched_until = LESSER(first + PREFETCH_WINDOW, batch->requests.count);
     for (size_t i = first; i < batch->prefetched_until; i++) {
         const struct request *request = &batch->requests.items[i];
-        if (request->key_index > 0)
-            keys[count++] = request->argv[request->key_index];
+        bool has_key = request->key_index > 0;
+        keys[i - first] = has_key ? request->argv[request->key_index] : SLICE("");
+        hashes[i - first] = has_key ? request->key_hash : 0;
+        keyed += has_key;
     }
-    if (count > 1)
-        db_prefetch(db, keys, count);
+    if (keyed > 1)
+        db_prefetch_hashed(db, keys, hashes, batch->prefetched_until - first);
 }
 
 /* A web page can make a browser send these, with commands in the body. */
@@ -157,6 +160,7 @@ static FLATTEN bool run_part(void *owner, struct batch *batch, const struct batc
             prefetch_from(batch, i, keyspace_db(parts->keyspace, client->db));
             exec_restart_timing(exec);
         }
+        db_select(keyspace_db(parts->keyspace, client->db), i - batch->prefetched_from);
         goes_on = run_request(exec, client, request, slice_head(*input, request->size));
         if (UNLIKELY(!goes_on))
             break;

@@ -53,13 +53,19 @@ static int64_t read_at_start(void *owner)
     return (int64_t)((struct gauges *)owner)->at_start;
 }
 
+static int64_t read_connection_buffers(void *owner)
+{
+    return (int64_t)net_buffer_memory(((struct gauges *)owner)->services->net);
+}
+
+static const struct ledger *ledger_of(void *owner)
+{
+    return registry_ledger(((struct gauges *)owner)->services->registry);
+}
+
 static int64_t read_overhead(void *owner)
 {
-    const struct gauges *gauges = owner;
-    const struct keyspace *keyspace = gauges->services->keyspace;
-    size_t bytes = gauges->at_start + net_buffer_memory(gauges->services->net);
-    for (int i = 0; i < keyspace_db_count(keyspace); i++)
-        bytes += dict_memory(db_dict(keyspace_db(keyspace, i)));
+    size_t bytes = ledger_overhead(ledger_of(owner), NULL, NULL);
     size_t used = mem_used();
     return (int64_t)LESSER(bytes, used);
 }
@@ -93,7 +99,7 @@ static int64_t read_active(void *owner)
 
 static int64_t read_uncounted(void *owner)
 {
-    return (int64_t)exec_uncounted_memory(((struct gauges *)owner)->services->exec);
+    return (int64_t)ledger_exempt(ledger_of(owner));
 }
 
 static void write_used(void *owner, struct buf *out)
@@ -189,8 +195,13 @@ static const struct stat_spec gauge_table[] = {
       .doc = "The most bytes allocated at any sample." },
     TEXT("used_memory_peak_human", write_peak, "The same, rounded."),
     TEXT("used_memory_peak_perc", write_share_of_peak, "Bytes allocated as a share of that."),
-    BYTES("used_memory_overhead", read_overhead, "Bytes for the empty server, buffers and the databases' tables."),
-    BYTES("used_memory_startup", read_at_start, "Bytes for the empty server."),
+    BYTES("used_memory_overhead", read_overhead,
+          "Bytes for the empty server, buffers, scripts and the databases' tables."),
+    { "used_memory_startup", STAT_computed, .section = INFO_MEMORY, .read = read_at_start,
+      .account = "startup.allocated", .doc = "Bytes for the empty server." },
+    /* As overhead, these bytes are in the accounts of the clients that hold them. */
+    { "mem_connection_buffers", STAT_computed, .section = INFO_MEMORY, .read = read_connection_buffers,
+      .exempt = read_connection_buffers, .doc = "Bytes of all connections' input and output buffers." },
     BYTES("used_memory_dataset", read_dataset, "Bytes allocated beyond the overhead."),
     TEXT("used_memory_dataset_perc", write_share_of_data, "Those as a share of what was allocated since start-up."),
     BYTES("total_system_memory", read_machine, "The container's memory limit, or else the machine's memory."),

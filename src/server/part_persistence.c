@@ -32,7 +32,7 @@ static void create_persistence(struct services *services)
         .dicts = services->dicts,
         .commands = services->commands,
         .keyspace = services->keyspace,
-        .eviction = services->eviction,
+
         .clients = services->clients,
         .exec = services->exec,
         .latency = services->latency,

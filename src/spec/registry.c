@@ -7,11 +7,14 @@ struct registry {
     size_t setting_count;
     struct statistic *statistics;
     size_t statistic_count;
+    struct ledger *ledger;
 };
 
 struct registry *registry_new(void)
 {
-    return MEM_NEW(struct registry);
+    struct registry *registry = MEM_NEW(struct registry);
+    registry->ledger = ledger_new();
+    return registry;
 }
 
 void registry_free(struct registry *registry)
@@ -22,6 +25,7 @@ void registry_free(struct registry *registry)
     }
     mem_free(registry->settings);
     mem_free(registry->statistics);
+    ledger_free(registry->ledger);
     mem_free(registry);
 }
 
@@ -60,8 +64,10 @@ void registry_add_stats(struct registry *registry, const struct stat_spec *rows,
 {
     registry->statistics =
         mem_realloc(registry->statistics, (registry->statistic_count + count) * sizeof(struct statistic));
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         registry->statistics[registry->statistic_count++] = (struct statistic){ &rows[i], values, owner };
+        ledger_add(registry->ledger, &rows[i], owner);
+    }
 }
 
 size_t registry_setting_count(const struct registry *registry)
@@ -92,4 +98,9 @@ size_t registry_statistic_count(const struct registry *registry)
 const struct statistic *registry_statistic_at(const struct registry *registry, size_t index)
 {
     return &registry->statistics[index];
+}
+
+const struct ledger *registry_ledger(const struct registry *registry)
+{
+    return registry->ledger;
 }

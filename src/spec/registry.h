@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "spec/ledger.h"
 #include "spec/setting.h"
 #include "spec/stat.h"
 
@@ -35,3 +36,5 @@ struct statistic {
 };
 size_t registry_statistic_count(const struct registry *registry);
 const struct statistic *registry_statistic_at(const struct registry *registry, size_t index);
+
+const struct ledger *registry_ledger(const struct registry *registry);

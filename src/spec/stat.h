@@ -53,6 +53,9 @@ struct stat_spec {
     void (*report)(void *owner, struct stat_sink *sink);
     void (*write)(void *owner, struct buf *out);
     void (*reset)(void *owner); /* optional, for CONFIG RESETSTAT */
+    /* For the ledger of memory (spec/ledger.h). Both are optional. */
+    const char *account;            /* `read` gives bytes of overhead, which MEMORY STATS shows under this name */
+    int64_t (*exempt)(void *owner); /* the bytes, all or some, that do not count towards maxmemory; constant time */
     const char *doc;
 };
 

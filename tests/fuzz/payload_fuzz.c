@@ -52,7 +52,7 @@ static bool is_accepted(struct slice payload)
 
 static const struct entry *find(const struct services *services, const char *key)
 {
-    return dict_peek(db_dict(keyspace_db(services->keyspace, 0)), slice_of(key));
+    return db_peek(keyspace_db(services->keyspace, 0), slice_of(key));
 }
 
 static void run(const struct services *services, struct client *client, size_t argc, const struct slice *argv)

@@ -1,4 +1,4 @@
-/* MEMORY: where the bytes go. Figures that belong to other modules are read from their INFO fields. */
+/* MEMORY: where the bytes go. The figures come from the ledger and from INFO fields. */
 #ifndef FERRY_SANITIZE
 #include <jemalloc/jemalloc.h>
 #endif
@@ -67,9 +67,9 @@ static int64_t add_number(struct report *report, const char *name, int64_t numbe
     return number;
 }
 
-static int64_t add_tables(struct report *report, const struct db *db)
+static void add_tables(struct report *report, const struct db *db)
 {
-    int64_t bytes = (int64_t)dict_memory(db_dict(db));
+    int64_t bytes = (int64_t)db_table_memory(db);
     struct buf name = { 0 };
     buf_printf(&name, "db.%d", db_index(db));
     struct report tables = { add_name(report, buf_text(&name)) };
@@ -77,32 +77,22 @@ static int64_t add_tables(struct report *report, const struct db *db)
     reply_map(tables.reply, 2);
     add_number(&tables, "overhead.hashtable.main", bytes);
     add_number(&tables, "overhead.hashtable.expires", 0); /* deadlines are indexed inside the main table */
-    return bytes;
+}
+
+static void add_account(void *report, const char *name, size_t bytes)
+{
+    add_number(report, name, (int64_t)bytes);
 }
 
 /* Returns the sum of what is not data. */
 static int64_t add_overheads(struct report *report, const struct call *call)
 {
-    static const struct {
-        const char *name;
-        const char *info_field;
-    } overheads[] = {
-        { "startup.allocated", "used_memory_startup" },
-        { "replication.backlog", "mem_replication_backlog" },
-        { "clients.slaves", "mem_clients_slaves" },
-        { "clients.normal", "mem_clients_normal" },
-        { "aof.buffer", "mem_aof_buffer" },
-        { "lua.caches", "used_memory_scripts_eval" },
-        { "functions.caches", "used_memory_functions" },
-    };
-    int64_t total = 0;
-    for (size_t i = 0; i < ARRAY_LEN(overheads); i++)
-        total += add_number(report, overheads[i].name, info_field(call, overheads[i].info_field));
+    size_t total = ledger_overhead(registry_ledger(call->services->registry), add_account, report);
     for (int i = 0; i < keyspace_db_count(call->keyspace); i++) {
         if (db_count(keyspace_db(call->keyspace, i)) > 0)
-            total += add_tables(report, keyspace_db(call->keyspace, i));
+            add_tables(report, keyspace_db(call->keyspace, i));
     }
-    return total;
+    return (int64_t)total;
 }
 
 static void stats_command(struct call *call)

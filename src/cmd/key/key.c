@@ -66,7 +66,7 @@ static void offer_key(void *context, void *entry)
 
 static uint64_t scan_keys(struct scan *scan, void *db, uint64_t cursor)
 {
-    return dict_scan(db_dict(db), cursor, offer_key, scan);
+    return db_scan(db, cursor, offer_key, scan);
 }
 
 static void scan_command(struct call *call)

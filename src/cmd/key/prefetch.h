@@ -31,6 +31,7 @@ static inline const struct slice *key_run_at(const struct call *call, struct key
             chunk[i] = key[i * run.step];
         db_prefetch(call->db, chunk, count);
     }
-    db_select(call->db, index % PREFETCH_CHUNK);
+    if (run.count > 1)
+        db_select(call->db, index % PREFETCH_CHUNK);
     return key;
 }

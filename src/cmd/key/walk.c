@@ -63,7 +63,7 @@ static const struct slice *next_matches(struct walk *walk, size_t *count)
     walk->found.len = 0;
     int steps = 0;
     do {
-        walk->cursor = dict_scan(db_dict(walk->db), walk->cursor, note_match, walk);
+        walk->cursor = db_scan(walk->db, walk->cursor, note_match, walk);
     } while (walk->cursor != 0 && ++steps < STEPS_PER_ROUND);
     *count = walk->found.len / sizeof(struct slice);
     walk->count += *count;

@@ -79,7 +79,7 @@ static void digest_all(struct call *call)
 /* Also finds a key that is due, and leaves it there. */
 static const struct entry *peek(const struct call *call, struct slice key)
 {
-    return dict_peek(db_dict(call->db), key);
+    return db_peek(call->db, key);
 }
 
 static void digest_values(struct call *call)
@@ -167,7 +167,7 @@ static void table_stats(struct call *call)
         return;
     }
     const struct db *db = keyspace_db(call->keyspace, (int)index);
-    struct dict_shape shape = dict_shape(db_dict(db));
+    struct dict_shape shape = db_shape(db);
     struct buf text = { 0 };
     buf_printf(&text, "[Dictionary HT]\n");
     for (int table = 0; table <= (shape.rehash_index >= 0); table++)

@@ -36,7 +36,7 @@ struct digest digest_keyspace(const struct keyspace *keyspace)
         const struct db *db = keyspace_db(keyspace, i);
         if (db_count(db) > 0) {
             digest_add_number(&digest, (uint32_t)i);
-            dict_each(db_dict(db), add_key, &digest);
+            db_each(db, add_key, &digest);
         }
     }
     return digest;

@@ -126,7 +126,6 @@ struct aof *aof_new(struct storage *storage)
     appender_init(&aof->appender, parts->loop, aof->syncer);
     registry_add_options(parts->registry, option_table, ARRAY_LEN(option_table), &aof->options, aof);
     registry_add_stats(parts->registry, stat_table, ARRAY_LEN(stat_table), &aof->stats, aof);
-    eviction_leave_out(parts->eviction, &aof->appender.pending.cap);
     loop_add_hook(parts->loop, LOOP_PERSIST, aof_turn, aof);
     return aof;
 }

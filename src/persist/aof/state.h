@@ -55,8 +55,8 @@
       .doc = "The same as aof_rewrite_scheduled.") \
     X(computed, aof_buffer_length, .section = INFO_PERSISTENCE, .read = read_pending, \
       .doc = "Bytes that wait to be written to the log.") \
-    X(computed, mem_aof_buffer, .section = INFO_MEMORY, .read = read_buffer_size, \
-      .doc = "Bytes of the buffer in which writes wait for the log.") \
+    X(computed, mem_aof_buffer, .section = INFO_MEMORY, .read = read_buffer_size, .account = "aof.buffer", \
+      .exempt = read_buffer_size, .doc = "Bytes of the buffer in which writes wait for the log.") \
     X(computed, aof_pending_bio_fsync, .section = INFO_PERSISTENCE, .read = read_syncing, \
       .doc = "1 while a sync runs in the background.") \
     X(counter, aof_delayed_fsync, .section = INFO_PERSISTENCE, .doc = "Times that writers had to wait for a slow sync.")
