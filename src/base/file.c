@@ -256,3 +256,13 @@ void file_release(struct slice contents, size_t from, size_t to)
     if (from < to)
         madvise((void *)(contents.ptr + from), to - from, MADV_DONTNEED);
 }
+
+struct slice file_read_short(const char *path, char *text, size_t room)
+{
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    ssize_t size = fd < 0 ? 0 : read(fd, text, room - 1);
+    if (fd >= 0)
+        close(fd);
+    text[GREATER(size, 0)] = '\0';
+    return slice_of(text);
+}

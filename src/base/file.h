@@ -51,3 +51,6 @@ enum file_fault {
 int64_t file_set_fault(int64_t call, enum file_fault fault);
 /* Makes every sync take this much longer. */
 void file_set_sync_delay(int64_t delay_ms);
+
+/* The start of a file such as those in /proc, with a terminator and without allocating. Empty if it cannot be read. */
+struct slice file_read_short(const char *path, char *text, size_t room);

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <pthread.h>
 #include <sys/mman.h>
+#include <time.h>
 
 #include "base/clock.h"
 #include "base/mem.h"
@@ -23,25 +24,39 @@ enum {
     /* Fewer split pieces than this slow a fork by under a millisecond. */
     FORK_WAIT_PIECES = 16,
     /* The loop cannot map memory during such a step. */
-    POPULATE_STEP = 64 * KIB
+    POPULATE_STEP = 64 * KIB,
+    /* The pause after a merge, and for how long huge_hurry() cancels it. */
+    PAUSE_MS = 10,
+    HURRY_MS = 100,
+};
+
+enum piece_state {
+    PIECE_DONE,
+    PIECE_TO_MERGE,
+    PIECE_TO_PREPARE,
+    PIECE_STATES
 };
 
 struct piece {
     char *start;
-    bool waits;
+    enum piece_state state;
 };
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
 static struct {
     struct piece *pieces; /* by falling address, the order in which the kernel hands them out */
     size_t count;
     size_t capacity;
-    size_t waiting;
+    size_t in_state[PIECE_STATES];
     size_t next; /* where the search for a waiting one goes on */
     bool enabled;
     bool has_child;
-    int64_t child_ended_ms;
-    bool is_merging;
+    int64_t fork_waits_until_ms; /* 0 unless a fork has asked since the last child */
+    int64_t next_merge_ms;
+    int64_t hurry_until_ms;
+    bool is_working;
+    const char *touching; /* the piece that the thread is faulting in, which must stay mapped meanwhile */
     struct worker *worker;
     char *scratch;
 } huge;
@@ -56,24 +71,52 @@ static void unlock(void)
     pthread_mutex_unlock(&mutex);
 }
 
-static bool may_merge(void)
+static void unlock_in_child(void)
 {
-    return huge.enabled && !huge.has_child && huge.waiting > 0;
+    huge.touching = NULL;
+    huge.enabled = false;
+    unlock();
 }
 
-static char *take_waiting(void)
+static size_t waiting(void)
 {
-    char *start = NULL;
-    lock();
-    huge.is_merging = may_merge();
-    while (huge.is_merging && !start) {
-        struct piece *piece = &huge.pieces[huge.next++ % huge.count];
-        start = piece->waits ? piece->start : NULL;
-        piece->waits = false;
+    return huge.count - huge.in_state[PIECE_DONE];
+}
+
+static bool may_merge(void)
+{
+    return huge.enabled && !huge.has_child && waiting() > 0;
+}
+
+static void set_state(struct piece *piece, enum piece_state state)
+{
+    huge.in_state[piece->state]--;
+    huge.in_state[state]++;
+    piece->state = state;
+}
+
+/* Waits, with the lock, until a piece is to be prepared or it is time for a merge. False if there is no work. */
+static bool await_turn(void)
+{
+    while (may_merge() && huge.in_state[PIECE_TO_PREPARE] == 0) {
+        int64_t now = clock_steady_ms();
+        if (now >= huge.next_merge_ms || now < huge.hurry_until_ms)
+            break;
+        struct timespec until = { huge.next_merge_ms / 1000, huge.next_merge_ms % 1000 * 1000 * 1000 };
+        pthread_cond_clockwait(&changed, &mutex, CLOCK_MONOTONIC, &until);
     }
-    huge.waiting -= start != NULL;
-    unlock();
-    return start;
+    return may_merge();
+}
+
+static struct piece take_waiting(void)
+{
+    enum piece_state state = huge.in_state[PIECE_TO_PREPARE] > 0 ? PIECE_TO_PREPARE : PIECE_TO_MERGE;
+    struct piece *piece;
+    do {
+        piece = &huge.pieces[huge.next++ % huge.count];
+    } while (piece->state != state);
+    set_state(piece, PIECE_DONE);
+    return (struct piece){ piece->start, state };
 }
 
 /*
@@ -96,6 +139,22 @@ static bool collapse(char *start)
     return is_over;
 }
 
+/* Adding zero is a write to the kernel, but harms nobody who has begun to use the piece. */
+__attribute__((no_sanitize("thread"))) static void touch(char *start)
+{
+    __atomic_fetch_add((volatile char *)start, 0, __ATOMIC_RELAXED);
+}
+
+/* A plain fault locks only this piece, where MADV_POPULATE_WRITE would keep the loop from mapping memory. */
+static void prepare(char *start)
+{
+    madvise(start, HUGE_PAGE_SIZE, MADV_HUGEPAGE);
+    touch(start);
+    /* This has work to do only if the owner came first. */
+    madvise(start, HUGE_PAGE_SIZE, MADV_COLLAPSE);
+    madvise(start, HUGE_PAGE_SIZE, MADV_NOHUGEPAGE);
+}
+
 /* The kernel needs some of the range to be resident, and gives up while the loop is faulting in the rest. */
 static void merge(char *start)
 {
@@ -108,17 +167,31 @@ static void merge(char *start)
 
 static void merge_all(void *argument UNUSED)
 {
-    for (char *start; (start = take_waiting());)
-        merge(start);
+    lock();
+    while (await_turn()) {
+        struct piece piece = take_waiting();
+        huge.touching = piece.state == PIECE_TO_PREPARE ? piece.start : NULL;
+        unlock();
+        (piece.state == PIECE_TO_PREPARE ? prepare : merge)(piece.start);
+        lock();
+        if (piece.state == PIECE_TO_MERGE)
+            huge.next_merge_ms = clock_steady_ms() + PAUSE_MS;
+        huge.touching = NULL;
+        pthread_cond_broadcast(&changed);
+    }
+    huge.is_working = false;
+    unlock();
 }
 
 static void unlock_and_merge(void)
 {
-    bool starts = may_merge() && !huge.is_merging;
-    huge.is_merging |= starts;
+    bool starts = may_merge() && !huge.is_working;
+    huge.is_working |= starts;
     unlock();
     if (starts)
         worker_submit(huge.worker, merge_all, NULL);
+    else
+        pthread_cond_broadcast(&changed);
 }
 
 void huge_enable(bool enabled)
@@ -127,7 +200,7 @@ void huge_enable(bool enabled)
         huge.worker = worker_new("huge-pages");
         huge.scratch = pages_map(HUGE_PAGE_SIZE);
         madvise(huge.scratch, HUGE_PAGE_SIZE, MADV_HUGEPAGE);
-        pthread_atfork(lock, unlock, unlock);
+        pthread_atfork(lock, unlock, unlock_in_child);
     }
     enabled = enabled && mem_allows_huge_pages();
     lock();
@@ -155,7 +228,7 @@ static struct piece *splice(const char *start, size_t size, size_t room)
     size_t first = count_from((uintptr_t)start + size);
     size_t end = count_from((uintptr_t)start & ~(HUGE_PAGE_SIZE - 1));
     for (size_t i = first; i < end; i++)
-        huge.waiting -= huge.pieces[i].waits;
+        huge.in_state[huge.pieces[i].state]--;
     size_t after = huge.count - end;
     huge.count = first + room + after;
     if (huge.count > huge.capacity) {
@@ -167,16 +240,38 @@ static struct piece *splice(const char *start, size_t size, size_t room)
     return room > 0 ? huge.pieces + first : NULL;
 }
 
+static void add_pieces(char *start, size_t count, enum piece_state state)
+{
+    struct piece *pieces = splice(start, count * HUGE_PAGE_SIZE, count);
+    for (size_t i = 0; i < count; i++)
+        pieces[i] = (struct piece){ start + (count - 1 - i) * HUGE_PAGE_SIZE, state };
+    huge.in_state[state] += count;
+}
+
+void huge_prepare(void *start, size_t size)
+{
+    lock();
+    add_pieces(start, size / HUGE_PAGE_SIZE, PIECE_TO_PREPARE);
+    unlock_and_merge();
+}
+
+bool huge_may_prepare(void)
+{
+    lock();
+    bool may = huge.enabled && !huge.has_child;
+    unlock();
+    return may;
+}
+
 void huge_want(void *start, size_t size)
 {
     size_t count = size / HUGE_PAGE_SIZE;
     if (count == 0)
         return;
     lock();
-    struct piece *pieces = splice(start, count * HUGE_PAGE_SIZE, count);
-    for (size_t i = 0; i < count; i++)
-        pieces[i] = (struct piece){ (char *)start + (count - 1 - i) * HUGE_PAGE_SIZE, true };
-    huge.waiting += count;
+    bool was_prepared = count_from((uintptr_t)start) - count_from((uintptr_t)start + count * HUGE_PAGE_SIZE) == count;
+    if (!was_prepared)
+        add_pieces(start, count, PIECE_TO_MERGE);
     unlock_and_merge();
 }
 
@@ -184,6 +279,8 @@ void huge_forget(void *start, size_t size)
 {
     lock();
     splice(start, size, 0);
+    while (huge.touching && huge.touching + HUGE_PAGE_SIZE > (char *)start && huge.touching < (char *)start + size)
+        pthread_cond_wait(&changed, &mutex);
     unlock();
 }
 
@@ -191,26 +288,36 @@ void huge_set_child(bool alive)
 {
     lock();
     huge.has_child = alive;
-    huge.child_ended_ms = clock_steady_ms();
+    huge.fork_waits_until_ms = 0;
     for (size_t i = 0; i < huge.count; i++)
-        huge.pieces[i].waits = true;
-    huge.waiting = huge.count;
+        set_state(&huge.pieces[i], PIECE_TO_MERGE);
     unlock_and_merge();
+}
+
+void huge_hurry(void)
+{
+    lock();
+    huge.hurry_until_ms = GREATER(huge.hurry_until_ms, clock_steady_ms() + HURRY_MS);
+    unlock();
 }
 
 bool huge_pages_merging(void)
 {
     lock();
-    bool is_merging =
-        may_merge() && huge.waiting >= FORK_WAIT_PIECES && clock_steady_ms() - huge.child_ended_ms < FORK_WAIT_MAX_MS;
+    int64_t now = clock_steady_ms();
+    if (!may_merge() || waiting() < FORK_WAIT_PIECES)
+        huge.fork_waits_until_ms = 0;
+    else if (huge.fork_waits_until_ms == 0)
+        huge.hurry_until_ms = huge.fork_waits_until_ms = now + FORK_WAIT_MAX_MS;
+    bool waits = now < huge.fork_waits_until_ms;
     unlock();
-    return is_merging;
+    return waits;
 }
 
 size_t huge_pending(void)
 {
     lock();
-    size_t pieces = huge.enabled ? huge.waiting + huge.is_merging : 0;
+    size_t pieces = huge.enabled ? waiting() + huge.is_working : 0;
     unlock();
     return pieces * HUGE_PAGE_SIZE;
 }

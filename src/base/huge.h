@@ -2,9 +2,10 @@
  * Huge pages, made off the loop. They spare TLB misses, and a fork copies one page-table entry for each in place of
  * 512.
  *
- * Memory is first touched in small pages, because a fault on a huge one can take many milliseconds. Once its owner says
- * that a range is in full use, a thread has the kernel merge it. That never changes the bytes, so it may fail, lag
- * behind or race with an unmapping without harm.
+ * A fault on a huge page can take many milliseconds, so the loop never takes one. Where a need for memory can be
+ * foreseen, a thread faults it in beforehand. Other memory is first touched in small pages, and once its owner says
+ * that it is in full use, the thread has the kernel merge it. A merge holds up whoever touches that piece meanwhile, so
+ * merges are spread out. Neither changes the bytes, so both may fail or lag behind without harm.
  */
 #pragma once
 
@@ -16,11 +17,16 @@
 void huge_enable(bool enabled);
 /* Main thread only. `start` is aligned to a huge page, and a part of one at the end is left out. */
 void huge_want(void *start, size_t size);
+/* The same for a range that nobody has touched yet, which goes first. Only while huge_may_prepare(). */
+void huge_prepare(void *start, size_t size);
+bool huge_may_prepare(void);
 /* Any thread. Takes back every huge page that the range touches. */
 void huge_forget(void *start, size_t size);
 /* Merging would copy what a child shares, so it waits. Writes meanwhile split pages, so afterwards all are redone. */
 void huge_set_child(bool alive);
-/* True for a short while after a child, as long as so much is split that a fork had better wait. */
+/* Leaves out the pauses between merges for a moment, for when no client is being served. */
+void huge_hurry(void);
+/* Should a fork wait, because so much is split? Asking hurries the merges. True for two seconds at most. */
 bool huge_pages_merging(void);
 /* Bytes that wait to be merged. */
 size_t huge_pending(void);

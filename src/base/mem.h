@@ -25,6 +25,7 @@ size_t mem_good_size(size_t size);
 size_t mem_used(void);
 void mem_account(ptrdiff_t bytes);
 size_t mem_resident(void);
+size_t mem_physical(void);
 /* The container's memory limit, or else the machine's memory. */
 size_t mem_machine_total(void);
 /* False if the kernel has no transparent huge pages, or they are set to "never". */

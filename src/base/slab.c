@@ -19,7 +19,14 @@ enum {
     PAGE_SIZE = HUGE_PAGE_SIZE / CHUNK_PAGES,
     SMALLEST = sizeof(uint16_t), /* a free object holds the offset of the next */
     EXACT_MAX = 128,
-    COARSE_STEP = 4,
+    FINE_STEP = 4,
+    STEPS_PER_DOUBLING = 8,
+    /* Above this a page holds so few objects that each count of them is a class. */
+    STEPPED_MAX = 2048,
+    COARSE_ALIGNMENT = 16,
+    COARSE_SPACING = SLAB_FINE_MAX / STEPS_PER_DOUBLING, /* the least difference between two coarse classes */
+    CLASS_COUNT = SLAB_FINE_MAX + SLAB_MAX / COARSE_SPACING + 1,
+    SKIPS_MAX = 8,
     NO_OBJECT = UINT16_MAX,
     SPARE_PAGES_KEPT = 16,
     PAGES_PER_TRIM = 16,
@@ -51,17 +58,22 @@ struct chunk {
     uint32_t pages_resident; /* those and the spare ones */
 };
 
+_Static_assert(sizeof(struct chunk) % 8 == 0, "the objects behind the header must be aligned");
+
 struct size_class {
     struct page *current;
     struct link partly_used;
 };
 
 static struct {
-    struct size_class classes[SLAB_MAX + 1]; /* by size */
+    struct size_class classes[CLASS_COUNT];
     struct link spare;
     struct link released;
     size_t spare_pages;
     size_t pages_in_use;
+    size_t room; /* bytes of objects that those pages can hold */
+    size_t emptied;
+    uint64_t pass;      /* of compaction */
     atomic_size_t live; /* written under the lock, read without */
 } slabs = { .spare = { &slabs.spare, &slabs.spare }, .released = { &slabs.released, &slabs.released } };
 
@@ -70,9 +82,25 @@ static bool is_block(size_t size)
     return size > LARGEST || LARGEST == 0;
 }
 
+static size_t round_up(size_t size, size_t step)
+{
+    return (size + step - 1) & ~(step - 1);
+}
+
 static size_t class_size(size_t size)
 {
-    return size <= EXACT_MAX ? GREATER(size, (size_t)SMALLEST) : (size + COARSE_STEP - 1) / COARSE_STEP * COARSE_STEP;
+    if (LIKELY(size <= SLAB_FINE_MAX))
+        return size <= EXACT_MAX ? GREATER(size, (size_t)SMALLEST) : round_up(size, FINE_STEP);
+    if (size <= STEPPED_MAX)
+        return round_up(size, ((size_t)1 << (63 - __builtin_clzll(size - 1))) / STEPS_PER_DOUBLING);
+    uint32_t count = PAGE_SIZE / (uint32_t)round_up(size, COARSE_ALIGNMENT);
+    return PAGE_SIZE / count & ~(size_t)(COARSE_ALIGNMENT - 1);
+}
+
+/* `size` is a class's own. */
+static struct size_class *class_of(size_t size)
+{
+    return &slabs.classes[size <= SLAB_FINE_MAX ? size : SLAB_FINE_MAX + size / COARSE_SPACING];
 }
 
 static struct chunk *chunk_of(const void *inside)
@@ -108,10 +136,22 @@ static void leave_empty_ring(struct page *page)
     page->is_spare = false;
 }
 
+/* While the data grows, the next chunks are made ready off the loop. Small data is not worth the memory. */
+static struct chunk *map_chunk(void)
+{
+    enum {
+        CHUNKS_PER_RESERVE = 16,
+        RESERVES_MAX = 4
+    };
+    struct chunk *chunk = pages_map_expected(HUGE_PAGE_SIZE);
+    pages_expect(HUGE_PAGE_SIZE, LESSER(slabs.pages_in_use / CHUNK_PAGES / CHUNKS_PER_RESERVE, (size_t)RESERVES_MAX));
+    return chunk;
+}
+
 static struct page *open_page(size_t size)
 {
     if (ring_is_empty(&slabs.spare) && ring_is_empty(&slabs.released)) {
-        struct chunk *chunk = pages_map(HUGE_PAGE_SIZE);
+        struct chunk *chunk = map_chunk();
         for (size_t i = CHUNK_PAGES; i-- > 0;)
             ring_append(&slabs.released, &chunk->pages[i].link);
     }
@@ -124,13 +164,15 @@ static struct page *open_page(size_t size)
     page->first_free = NO_OBJECT;
     page->untouched = first_offset(page);
     page->capacity = (uint16_t)((PAGE_SIZE - page->untouched) / size);
+    slabs.room += page->capacity * size;
     chunk->pages_in_use++;
     slabs.pages_in_use++;
     return page;
 }
 
-static void close_page(struct page *page)
+static void close_page(struct page *page, size_t size)
 {
+    slabs.room -= page->capacity * size;
     link_remove(&page->link);
     ring_append(&slabs.spare, &page->link);
     page->is_spare = true;
@@ -139,18 +181,39 @@ static void close_page(struct page *page)
     slabs.pages_in_use--;
 }
 
+/*
+ * Should compaction empty this page? Always if it is under half full, and otherwise with a chance that grows with its
+ * holes. Where all pages have a few holes, a few of them are then emptied into the rest, and most objects stay put.
+ */
+static bool is_to_be_emptied(const struct page *page)
+{
+    enum {
+        DRAW_BITS = 6,
+        DRAWS = 1 << DRAW_BITS
+    };
+    const uint64_t golden_ratio = 0x9e3779b97f4a7c15;
+    uint64_t draw = ((uintptr_t)page / sizeof *page + slabs.pass) * golden_ratio >> (64 - DRAW_BITS);
+    return (uint64_t)page->used * 2 * DRAWS < page->capacity * (DRAWS + draw);
+}
+
 static NOINLINE struct page *next_current(struct size_class *class, size_t size)
 {
     if (!class->current)
         ring_init(&class->partly_used);
-    struct link *partly_used = ring_take_first(&class->partly_used);
-    class->current = partly_used ? CONTAINER_OF(partly_used, struct page, link) : open_page(size);
-    return class->current;
+    if (ring_is_empty(&class->partly_used))
+        return class->current = open_page(size);
+
+    for (int skips = 0;; skips++) {
+        struct page *page = CONTAINER_OF(ring_take_first(&class->partly_used), struct page, link);
+        if (skips == SKIPS_MAX || !is_to_be_emptied(page))
+            return class->current = page;
+        ring_append(&class->partly_used, &page->link);
+    }
 }
 
 static void *take_object(size_t size)
 {
-    struct size_class *class = &slabs.classes[size];
+    struct size_class *class = class_of(size);
     struct page *page = class->current;
     if (UNLIKELY(!page || page->used == page->capacity))
         page = next_current(class, size);
@@ -170,7 +233,7 @@ static void *take_object(size_t size)
 
 static void return_object(void *object, size_t size)
 {
-    struct size_class *class = &slabs.classes[size];
+    struct size_class *class = class_of(size);
     struct page *page = page_of(object);
     memcpy(object, &page->first_free, sizeof page->first_free);
     page->first_free = (uint16_t)((uintptr_t)object % PAGE_SIZE);
@@ -179,7 +242,7 @@ static void return_object(void *object, size_t size)
     if (page == class->current)
         return;
     if (page->used == 0)
-        close_page(page);
+        close_page(page, size);
     else if (page->used == page->capacity - 1)
         ring_append(&class->partly_used, &page->link);
 }
@@ -219,12 +282,19 @@ void *slab_realloc(void *object, size_t old_size, size_t new_size)
         return slab_alloc(new_size);
     if (is_block(old_size) && is_block(new_size))
         return mem_good_size(old_size) == mem_good_size(new_size) ? object : mem_realloc(object, new_size);
-    return class_size(old_size) == class_size(new_size) ? object : move_object(object, old_size, new_size);
+    bool fits = !is_block(old_size) && !is_block(new_size) && class_size(old_size) == class_size(new_size);
+    return fits ? object : move_object(object, old_size, new_size);
 }
 
 size_t slab_good_size(size_t size)
 {
     return is_block(size) ? mem_good_size(size) : class_size(size);
+}
+
+void slab_begin_compaction(void)
+{
+    slabs.pass++;
+    slabs.emptied = 0;
 }
 
 void *slab_compact(void *object, size_t size)
@@ -233,9 +303,14 @@ void *slab_compact(void *object, size_t size)
         return object;
     bool locked = share_lock();
     const struct page *page = page_of(object);
-    bool sparse = page != slabs.classes[class_size(size)].current && page->used < page->capacity - page->capacity / 8;
+    const struct size_class *class = class_of(class_size(size));
+    /* The only partly used page has no other to move into. */
+    bool has_room =
+        class->current->used < class->current->capacity || class->partly_used.next != class->partly_used.prev;
+    bool moves = page != class->current && is_to_be_emptied(page) && has_room;
+    slabs.emptied += moves && page->used == 1 ? PAGE_SIZE : 0;
     share_unlock(locked);
-    return sparse ? move_object(object, size, size) : object;
+    return moves ? move_object(object, size, size) : object;
 }
 
 size_t slab_live_bytes(void)
@@ -246,7 +321,8 @@ size_t slab_live_bytes(void)
 struct slab_usage slab_usage(void)
 {
     bool locked = share_lock();
-    struct slab_usage usage = { slab_live_bytes(), slabs.pages_in_use * PAGE_SIZE, slabs.spare_pages * PAGE_SIZE };
+    struct slab_usage usage = { slab_live_bytes(), slabs.pages_in_use * PAGE_SIZE, slabs.spare_pages * PAGE_SIZE,
+                                slabs.room - slab_live_bytes(), slabs.emptied };
     share_unlock(locked);
     return usage;
 }
@@ -300,5 +376,5 @@ bool slab_trim(void)
         done += release_oldest_spare();
     bool more = slabs.spare_pages > SPARE_PAGES_KEPT;
     share_unlock(locked);
-    return more;
+    return more || pages_trim(false);
 }

@@ -1,6 +1,6 @@
 #include "ds/chain.h"
 
-#include "base/mem.h"
+#include "base/slab.h"
 
 enum {
     /* A block slides its items only to gain this share of its capacity, which bounds the bytes moved per push. */
@@ -10,6 +10,7 @@ enum {
     /* A chain of so many blocks opens the next one at full size. */
     LONG_CHAIN = 8,
     FIRST_CAPACITY = 480,
+    COMPACTED_AT_EACH_END = 32,
 };
 
 struct chain_block {
@@ -27,6 +28,17 @@ struct spot {
     size_t index;
     size_t offset; /* from the block's first item */
 };
+
+/* A multiple of 8, so that the block is aligned. */
+static size_t block_size(size_t capacity)
+{
+    return (sizeof(struct chain_block) + capacity + 7) & ~(size_t)7;
+}
+
+static void free_block(struct chain_block *block)
+{
+    slab_free(block, block_size(block->capacity));
+}
 
 static size_t used(const struct chain_block *block)
 {
@@ -51,7 +63,7 @@ static bool may_take(const struct chain_block *block, struct chain_limits limits
 /* At least `needed`, and as near to `wanted` as the limit and the allocator's sizes allow. */
 static size_t pick_capacity(struct chain_limits limits, size_t needed, size_t wanted)
 {
-    size_t capacity = mem_good_size(sizeof(struct chain_block) + wanted) - sizeof(struct chain_block);
+    size_t capacity = slab_good_size(block_size(wanted)) - sizeof(struct chain_block);
     return GREATER(needed, LESSER(capacity, max_capacity(limits)));
 }
 
@@ -68,7 +80,7 @@ static void attach(struct chain *chain, struct chain_block *block)
 static struct chain_block *open_block(struct chain *chain, struct chain_block *beside, enum side side, size_t capacity)
 {
     ASSERT(capacity <= UINT32_MAX);
-    struct chain_block *block = mem_alloc(sizeof *block + capacity);
+    struct chain_block *block = slab_alloc(block_size(capacity));
     *block = (struct chain_block){ .capacity = capacity };
     block->start = block->stop = side == SIDE_HEAD ? capacity : 0;
     block->toward[side] = beside ? beside->toward[side] : NULL;
@@ -87,7 +99,7 @@ static void close_block(struct chain *chain, struct chain_block *block)
         *(neighbour ? &neighbour->toward[back] : &chain->ends[side]) = block->toward[back];
     }
     chain->blocks--;
-    mem_free(block);
+    free_block(block);
 }
 
 /* Gives the block this capacity, with its items at `start`. Returns where it is now. */
@@ -96,7 +108,7 @@ static struct chain_block *reshape(struct chain *chain, struct chain_block *bloc
     size_t size = used(block);
     struct chain_block *shaped = block;
     if (capacity != block->capacity) {
-        shaped = mem_alloc(sizeof *shaped + capacity);
+        shaped = slab_alloc(block_size(capacity));
         *shaped = *block;
         shaped->capacity = capacity;
         attach(chain, shaped);
@@ -105,13 +117,13 @@ static struct chain_block *reshape(struct chain *chain, struct chain_block *bloc
     shaped->start = start;
     shaped->stop = start + size;
     if (shaped != block)
-        mem_free(block);
+        free_block(block);
     return shaped;
 }
 
 static struct chain_block *tighten(struct chain *chain, struct chain_block *block)
 {
-    bool saves = mem_good_size(sizeof *block + used(block)) < mem_good_size(sizeof *block + block->capacity);
+    bool saves = slab_good_size(block_size(used(block))) < slab_good_size(block_size(block->capacity));
     return saves ? reshape(chain, block, used(block), 0) : block;
 }
 
@@ -183,7 +195,7 @@ void chain_clear(struct chain *chain)
 {
     for (struct chain_block *block = chain->ends[SIDE_HEAD], *next; block; block = next) {
         next = block->toward[SIDE_TAIL];
-        mem_free(block);
+        free_block(block);
     }
     *chain = (struct chain){ 0 };
 }
@@ -212,7 +224,7 @@ size_t chain_memory(const struct chain *chain, size_t samples)
     size_t overhead = 0;
     const struct chain_block *block = chain->ends[SIDE_HEAD];
     for (; block && (samples == 0 || seen < samples); block = block->toward[SIDE_TAIL], seen++)
-        overhead += mem_size(block) - used(block);
+        overhead += slab_good_size(block_size(block->capacity)) - used(block);
     return seen ? chain->bytes + overhead * chain->blocks / seen : 0;
 }
 
@@ -434,4 +446,17 @@ struct chain_iter chain_iter_at(const struct chain *chain, enum side from, size_
     if (from == SIDE_TAIL)
         iter.at += item_size_after(iter.at);
     return iter;
+}
+
+void chain_compact(struct chain *chain)
+{
+    for (enum side side = SIDE_HEAD; side <= SIDE_TAIL; side++) {
+        size_t count = LESSER((chain->blocks + side) / 2, (size_t)COMPACTED_AT_EACH_END);
+        for (struct chain_block *block = chain->ends[side]; count-- > 0; block = block->toward[side_opposite(side)]) {
+            struct chain_block *moved = slab_compact(block, block_size(block->capacity));
+            if (moved != block)
+                attach(chain, moved);
+            block = moved;
+        }
+    }
 }

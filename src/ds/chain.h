@@ -40,6 +40,8 @@ void chain_clear(struct chain *chain);
 struct chain chain_copy(const struct chain *chain);
 /* Bytes of the blocks, estimated from `samples` of them; 0 means all. */
 size_t chain_memory(const struct chain *chain, size_t samples);
+/* Passes the blocks near its ends through slab_compact(). Those further in are usually full, and too big for a slab. */
+void chain_compact(struct chain *chain);
 /* Warms the cache for a push or a pop. */
 void chain_prefetch(const struct chain *chain);
 

@@ -242,7 +242,8 @@ static inline struct dict_link *first_candidate(const struct dict *dict, uint64_
  * Each round asks for the next cache lines of every unfinished search before it waits for any of them. The loops that
  * ask do nothing else, so that the processor has many of them under way at once.
  */
-static void fetch_entries(const struct dict *dict, const struct slice *keys, const uint64_t *hashes, size_t count, void **entries)
+static void fetch_entries(const struct dict *dict, const struct slice *keys, const uint64_t *hashes, size_t count,
+                          void **entries)
 {
     for (int which = 0; which <= dict_is_rehashing(dict); which++) {
         const struct dict_table *table = &dict->tables[which];

@@ -144,4 +144,3 @@ struct dict_shape {
     int64_t rehash_index;
 };
 struct dict_shape dict_shape(const struct dict *dict);
-

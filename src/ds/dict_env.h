@@ -29,7 +29,8 @@ unsigned dict_env_grow_load(const struct dict_env *env);
  */
 void dict_env_hold_shrinking(struct dict_env *env, bool hold);
 
-/* A dict whose next table would take more than this waits for load 2 (5 with a child), and then only doubles. SIZE_MAX at first. */
+/* A dict whose next table would take more than this waits for load 2 (5 with a child), and then only doubles. SIZE_MAX
+ * at first. */
 void dict_env_set_headroom(struct dict_env *env, size_t bytes);
 /* Bytes of the tables that are being migrated away. */
 size_t dict_env_rehash_bytes(const struct dict_env *env);

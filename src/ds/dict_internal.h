@@ -22,6 +22,8 @@ struct dict_env {
     bool has_child;
     int shrink_holds;
     size_t headroom;
+    size_t filling_count; /* the entries of a nearly full table when it was last looked at */
+    int64_t filling_us;
     /* Both lists are under share_lock(). */
     struct link rehashing;
     struct link postponed; /* dicts whose resize had to wait for a child or for memory */
@@ -42,7 +44,7 @@ struct dict_table {
     uint64_t *buckets;
     size_t size;
     size_t used;
-    uint32_t *block_counts; /* NULL in a small table. Walks and random draws skip empty blocks by it. */
+    uint32_t *block_counts;              /* NULL in a small table. Walks and random draws skip empty blocks by it. */
     uint64_t *urgencies[DEADLINE_KINDS]; /* the deadline indexes; each is NULL until an entry has such a deadline */
 };
 

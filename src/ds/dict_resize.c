@@ -1,4 +1,5 @@
 /* When a dict changes size, and how its entries get to the new table. */
+#include "base/clock.h"
 #include "base/mem.h"
 #include "base/pages.h"
 #include "base/share.h"
@@ -11,6 +12,8 @@ enum {
     LATE_GROW_LOAD = 5,
     SHRINK_BUCKETS_PER_ENTRY = 10,
     TURN_BACK_LOAD = 2,
+    EXPECT_INTERVAL = 1024,
+    EXPECT_AHEAD_US = 1500 * 1000,
     PILE_MAX = 12,
     PILE_BUCKETS_MAX = 4096,
     CHECKS_PER_CALL = 512,
@@ -26,7 +29,7 @@ uint64_t *dict_words_new(size_t count)
     if (count < MAPPED_WORDS)
         return mem_zalloc(size);
     mem_account((ptrdiff_t)size);
-    uint64_t *words = pages_map(size);
+    uint64_t *words = pages_map_expected(size);
     huge_want(words, size);
     return words;
 }
@@ -162,6 +165,23 @@ static void grow_full_table(struct dict *dict)
         postpone(dict);
 }
 
+/*
+ * The first inserts into a new table each fault in a page. So if inserts at their present rate will fill this table in
+ * a moment, its successor is faulted in beforehand, off the loop.
+ */
+static void expect_growth(const struct dict *dict)
+{
+    struct dict_env *env = dict->env;
+    const struct dict_table *table = &dict->tables[0];
+    int64_t now = clock_steady_us();
+    int64_t intervals_left = (int64_t)(table->size - table->used) / EXPECT_INTERVAL;
+    bool is_rising = table->used == env->filling_count + EXPECT_INTERVAL;
+    if (is_rising && (now - env->filling_us) * intervals_left < EXPECT_AHEAD_US && is_affordable(dict, 2 * table->size))
+        pages_expect(2 * table->size * sizeof(uint64_t), 1);
+    env->filling_count = table->used;
+    env->filling_us = now;
+}
+
 void dict_grow_if_due(struct dict *dict)
 {
     struct dict_table *table = &dict->tables[0];
@@ -171,6 +191,8 @@ void dict_grow_if_due(struct dict *dict)
         relieve_new_table(dict);
     else if (table->used >= table->size)
         grow_full_table(dict);
+    else if (table->used % EXPECT_INTERVAL == 0 && 2 * table->size * sizeof(uint64_t) >= HUGE_PAGE_SIZE)
+        expect_growth(dict);
 }
 
 static size_t chain_length(uint64_t bucket)
@@ -183,7 +205,8 @@ static size_t chain_length(uint64_t bucket)
 
 /*
  * The size to shrink to. Deleting along a scan leaves keys whose hashes end alike, and a table of the usual size would
- * pile those into a few long chains. So this follows one key through each halving, and stops before its chain gets long.
+ * pile those into a few long chains. So this follows one key through each halving, and stops before its chain gets
+ * long.
  */
 static size_t shrunk_size(const struct dict *dict)
 {

@@ -13,7 +13,7 @@ enum list_form {
 
 enum {
     /* A push or pop moves all of a packed list, so it stays this small, whatever one block may hold. */
-    PACKED_BYTES = SLAB_MAX - sizeof(struct packed),
+    PACKED_BYTES = SLAB_FINE_MAX - sizeof(struct packed),
     LEAST_BLOCK_BYTES = 4096,
     BLOCK_SIZE_STEPS = 5,
     /* The byte limit of a block when the option gives a count. */
@@ -249,11 +249,12 @@ static const char *list_encoding(const struct value *list)
     return list->form == LIST_LONG_CHAIN ? "quicklist" : "listpack";
 }
 
-/* A chain has no slab objects. */
 static uint64_t list_compact(struct value *list, uint64_t cursor UNUSED)
 {
     if (list->form == LIST_PACKED)
         hold_packed(list, packed_compact(value_data(list)));
+    else
+        chain_compact(value_data(list));
     return 0;
 }
 

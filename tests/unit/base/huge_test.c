@@ -71,11 +71,34 @@ static void writes_during_a_merge_are_kept(void **state)
     assert_int_equal(wrong, 0);
 }
 
+static void an_expected_mapping_is_zeroed_and_usable_at_any_moment(void **state UNUSED)
+{
+    huge_enable(true);
+    huge_set_child(false);
+    for (int round = 0; round < 20; round++) {
+        pages_expect(SIZE, 1);
+        if (round % 4 == 0)
+            merge_all();
+        char *start = pages_map_expected(SIZE);
+        assert_false(pages_trim(true));
+        for (size_t offset = 0; offset < SIZE; offset += HUGE_PAGE_SIZE)
+            assert_int_equal(start[offset]++, 0);
+        if (round % 2 == 0)
+            merge_all();
+        for (size_t offset = 0; offset < SIZE; offset += HUGE_PAGE_SIZE)
+            assert_int_equal(start[offset], 1);
+        pages_unmap(start, SIZE);
+    }
+    pages_expect(SIZE, 1);
+    assert_int_equal(pages_trim(true), mem_allows_huge_pages());
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup_teardown(only_whole_pieces_in_full_use_wait, map_range, unmap_range),
         cmocka_unit_test_setup_teardown(writes_during_a_merge_are_kept, map_range, unmap_range),
+        cmocka_unit_test(an_expected_mapping_is_zeroed_and_usable_at_any_moment),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
