@@ -118,6 +118,11 @@ void conn_send_buf(struct conn *conn, struct buf *bytes);
 /* Writes the output and then these two now, and copies to the output what the socket does not take. */
 void conn_send_now(struct conn *conn, struct slice bytes, struct slice trailer);
 size_t conn_unsent(const struct conn *conn);
+/*
+ * Says that the output so far will be neither held nor withdrawn. It still leaves only at the end of the turn, but an
+ * I/O thread's connection can give up its buffer now, so that the next connection finds that in the cache.
+ */
+void conn_seal_output(struct conn *conn);
 /* While held, nothing is written. */
 void conn_hold_output(struct conn *conn, bool hold);
 /*

@@ -146,6 +146,15 @@ void conn_send_command(struct conn *conn, size_t argc, const struct slice *argv)
     conn_send(conn);
 }
 
+void conn_seal_output(struct conn *conn)
+{
+    const unsigned matters = CONN_REMOTE | CONN_HELD | CONN_RECALLED | CONN_CLOSED;
+    if ((conn->state & matters) == CONN_REMOTE && conn->output.len > 0) {
+        conn->state |= CONN_OWES_WRITABLE;
+        conn_hand_over_output(conn);
+    }
+}
+
 void conn_hold_output(struct conn *conn, bool hold)
 {
     if (hold == ((conn->state & CONN_HELD) != 0))

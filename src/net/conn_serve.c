@@ -181,12 +181,29 @@ static void serve_remote_part(struct batch *batch, const struct batch_part *part
     }
 }
 
+/* With hundreds of connections, their structs have left the cache since their last turn. */
+static void prefetch_connections(const struct batch *batch, size_t next)
+{
+    enum {
+        CACHE_LINE = 64,
+        DISTANCE = 4,
+        CONN_LINES = 6,
+        OWNER_LINES = 3
+    };
+    for (size_t line = 0; next + DISTANCE < batch->parts.count && line < CONN_LINES; line++)
+        prefetch((const char *)batch->parts.items[next + DISTANCE].conn + line * CACHE_LINE);
+    for (size_t line = 0; next + 1 < batch->parts.count && line < OWNER_LINES; line++)
+        prefetch((const char *)batch->parts.items[next + 1].conn->owner + line * CACHE_LINE);
+}
+
 static void serve_deliveries(struct net *net)
 {
     while (!ring_is_empty(&net->deliveries)) {
         struct delivery *delivery = CONTAINER_OF(net->deliveries.next, struct delivery, link);
         struct batch *batch = &delivery->batch;
         if (delivery->next_part < batch->parts.count) {
+            if (delivery->thread)
+                prefetch_connections(batch, delivery->next_part);
             delivery->parts_running++;
             (delivery->thread ? serve_remote_part : serve_part)(batch, &batch->parts.items[delivery->next_part++]);
             delivery->parts_running--;
