@@ -13,13 +13,13 @@ from pathlib import Path
 
 from harness import ROOT, ReplyError, ferry, find_peers
 
-from . import cpu, memory, pauses
+from . import cpu, memory, pauses, threads
 from .charts import charts
-from .contender import CORES, LoadFailed, Tools
+from .contender import CORES, Baseline, Floor, LoadFailed, Tools
 from .report import heading, markdown, row_line
 from .session import SIZES, Results, Session
 
-SCENES = [*cpu.SCENES, *memory.SCENES, *pauses.SCENES]
+SCENES = [*cpu.SCENES, *threads.SCENES, *memory.SCENES, *pauses.SCENES]
 ROWS = [row for scene in SCENES for row in scene.rows]
 
 
@@ -40,10 +40,11 @@ def open_session(arguments: argparse.Namespace) -> Session:
     ]
     if not (benchmark := next(filter(None, benchmarks), None)):
         sys.exit("bench: needs redis-benchmark; `make peers` fetches it")
+    others = [Baseline(arguments.against.absolute(), "ferry")] if arguments.against else list(newest.values())
     size = SIZES[arguments.size]
     return Session(
-        [ferry(), *([] if arguments.alone else newest.values())],
-        Tools(arguments.load_tool, Path(benchmark)),
+        [ferry(), *([] if arguments.alone else others)],
+        Tools(arguments.load_tool, arguments.load_tool.with_name("floor"), Path(benchmark)),
         dataclasses.replace(size, repeats=arguments.repeats or size.repeats),
         arguments.rows,
         Results(arguments.size, describe_machine()),
@@ -52,7 +53,7 @@ def open_session(arguments: argparse.Namespace) -> Session:
 
 def run_scenes(session: Session) -> bool:
     """Prints each row as it is measured. A scene that fails does not stop the others."""
-    names = [str(program).capitalize() for program in session.programs]
+    names = [*(str(program).capitalize() for program in session.programs), Floor.name]
     print(heading(names), flush=True)
     is_whole = True
     for scene in SCENES:
@@ -93,8 +94,9 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--list", action="store_true", help="list the rows")
     parser.add_argument("--size", choices=SIZES, default="full", help="quick has a tenth of the keys; tiny is a check")
     parser.add_argument("--quick", dest="size", action="store_const", const="quick", help="the same as --size quick")
-    parser.add_argument("--repeats", type=int, help="turns for each CPU row")
+    parser.add_argument("--repeats", type=int, help="turns for each CPU row; slower rows get a third of them")
     parser.add_argument("--alone", action="store_true", help="measure only Ferry")
+    parser.add_argument("--against", type=Path, help="another ferry-server, to measure in place of the peers")
     parser.add_argument("--output", type=Path, default=ROOT / "build/bench", help="the folder for tables and charts")
     parser.add_argument("--update", action="store_true", help="keep the other rows of the results in that folder")
     parser.add_argument("--load-tool", type=Path, default=ROOT / "build/release/scripts/bench/load")

@@ -14,7 +14,7 @@ WIDTH, HEIGHT = 760, 340
 LEFT, RIGHT, TOP, BOTTOM = 70, 30, 66, 50
 LABEL_WIDTH, BAR_HEIGHT, BAR_GAP = 290, 11, 10
 MOST_POINTS = 160
-COLOURS = {"Ferry": "#0b6fb8", "Redis": "#d1495b", "Valkey": "#d99a1c"}
+COLOURS = {"Ferry": "#0b6fb8", "Redis": "#d1495b", "Valkey": "#d99a1c", "Baseline": "#5b8c5a", "Floor": "#999999"}
 
 
 def colour(name: str) -> str:
@@ -103,7 +103,7 @@ LINE_CHARTS = {
 def charts(rows: Sequence[Row], results: Results) -> dict[str, str]:
     """The charts that the results allow, by file name."""
     drawn = {}
-    if cpu_rows := [row for row in rows if row.name in results.rates]:
+    if cpu_rows := [row for row in rows if row.name in results.rates and row.name.startswith("cpu-")]:
         drawn["cpu.svg"] = bar_chart("Server CPU per operation (ns; less is better)", cpu_rows, results)
     for name, (row, title, x_label) in LINE_CHARTS.items():
         if row.name in results.curves:

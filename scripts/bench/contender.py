@@ -34,6 +34,7 @@ class LoadFailed(Exception):
 @dataclass(frozen=True)
 class Tools:
     load: Path
+    floor: Path
     benchmark: Path
 
 
@@ -54,11 +55,96 @@ def kilobyte_field(path: str, name: str) -> int:
     return 1024 * int(found[1])
 
 
-def on_load_core(command: Sequence[object]) -> list[str]:
-    return ["taskset", "-c", str(LOAD_CORE), *map(str, command)]
+def run_time_ns(thread: Path) -> int:
+    return int((thread / "schedstat").read_text().split()[0])
 
 
-class Contender:
+def on_cores(cores: Sequence[int], command: Sequence[object]) -> list[str]:
+    return ["taskset", "-c", ",".join(map(str, cores)), *map(str, command)]
+
+
+@dataclass(frozen=True)
+class Cost:
+    """CPU per request, of all threads and of the main one, and requests per second."""
+
+    all_ns: float
+    main_ns: float
+    rate: float
+
+
+class Baseline(Program):
+    """Another build of Ferry."""
+
+    def __str__(self) -> str:
+        return "baseline"
+
+
+class Measured:
+    """A process that answers on a port."""
+
+    name: str
+    tools: Tools
+    pid: int
+    port: int
+
+    def _threads(self) -> list[Path]:
+        return list(Path(f"/proc/{self.pid}/task").iterdir())
+
+    def pin(self, cores: list[int]) -> None:
+        for thread in self._threads():
+            os.sched_setaffinity(int(thread.name), cores)
+
+    def cpu_ns(self) -> int:
+        return sum(map(run_time_ns, self._threads()))
+
+    def main_cpu_ns(self) -> int:
+        return run_time_ns(Path(f"/proc/{self.pid}"))
+
+    def benchmark(
+        self,
+        command: str,
+        count: int,
+        keys: int,
+        pipeline: int,
+        *,
+        last: bytes = b"",
+        connections: int = CONNECTIONS,
+        cores: Sequence[int] = (LOAD_CORE,),
+    ) -> Cost:
+        """Runs redis-benchmark on those cores; `last` is one more argument."""
+        # It always has a whole pipeline under way on each connection.
+        in_flight = connections * pipeline
+        count = in_flight * max(2, count // in_flight)
+        flags = ["-p", self.port, "-c", connections, "-P", pipeline, "-n", count, "-r", keys, "--csv"]
+        flags += ["--threads", len(cores)] if len(cores) > 1 else []
+        words = command.replace(RANDOM, "__rand_int__").split()
+        line = on_cores(cores, [self.tools.benchmark, *flags, *(["-x"] if last else []), *words])
+        all_before, main_before = self.cpu_ns(), self.main_cpu_ns()
+        done = subprocess.run(line, input=last, capture_output=True, check=False)
+        all_ns, main_ns = self.cpu_ns() - all_before, self.main_cpu_ns() - main_before
+        if done.returncode:
+            raise LoadFailed(f"{self.name}: {command[:60]}: {done.stderr.decode()}")
+        figures = done.stdout.decode().strip().rsplit('","', 7)
+        return Cost(all_ns / count, main_ns / count, float(figures[1]))
+
+
+class Floor(Measured):
+    """The server of floor.c, which stores nothing."""
+
+    name = "Floor"
+
+    def __init__(self, tools: Tools) -> None:
+        self.tools = tools
+        self.process = subprocess.Popen(on_cores([SERVER_CORE], [tools.floor]), stdout=subprocess.PIPE)
+        assert self.process.stdout
+        self.pid, self.port = self.process.pid, int(self.process.stdout.readline())
+
+    def close(self) -> None:
+        self.process.kill()
+        self.process.communicate()
+
+
+class Contender(Measured):
     def __init__(self, program: Program, tools: Tools, options: dict[str, Option]) -> None:
         self.name = str(program).capitalize()
         self.is_ferry = program.brand == "ferry"
@@ -69,26 +155,17 @@ class Contender:
 
     def start(self) -> None:
         self.server.start(PATIENCE)
+        self.pid, self.port = self.server.pid, self.server.port
         self.client = self.server.client(timeout=PATIENCE)
         self.idle_resident = self.resident()
         self.pin([SERVER_CORE])
 
-    def _threads(self) -> list[Path]:
-        return list(Path(f"/proc/{self.server.pid}/task").iterdir())
-
-    def pin(self, cores: list[int]) -> None:
-        for thread in self._threads():
-            os.sched_setaffinity(int(thread.name), cores)
-
     @contextlib.contextmanager
     def unpinned(self) -> Iterator[None]:
-        """For saves, whose child would otherwise share the server's core."""
+        """For work with a child or with background threads, which would otherwise share the server's core."""
         self.pin(CORES)
         yield
         self.pin([SERVER_CORE])
-
-    def cpu_ns(self) -> int:
-        return sum(int((thread / "schedstat").read_text().split()[0]) for thread in self._threads())
 
     def resident(self) -> int:
         return kilobyte_field(f"/proc/{self.server.pid}/smaps_rollup", "Rss")
@@ -112,7 +189,7 @@ class Contender:
     def loading(self, command: str, *flags: object, until_done: bool = False) -> Iterator[Load]:
         """Runs the load tool for the length of the block, or to its own end. The result is filled in afterwards."""
         load = Load()
-        line = on_load_core([self.tools.load, *flags, self.server.port, *command.split()])
+        line = on_cores([LOAD_CORE], [self.tools.load, *flags, self.server.port, *command.split()])
         with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
             assert process.stdout
             greeting = process.stdout.readline()
@@ -134,16 +211,3 @@ class Contender:
         """A peer's idle rehash takes minutes, and holds two tables meanwhile. Lookups drive it on."""
         name, *key, probe = command.split()
         self.load(" ".join([name, *key, *[probe] * 16]), count // 16 + 1)
-
-    def benchmark(self, command: str, count: int, keys: int, pipeline: int, last: bytes = b"") -> tuple[float, float]:
-        """Runs redis-benchmark; `last` is one more argument. Returns the server's CPU ns per request, and the rate."""
-        flags = ["-p", self.server.port, "-c", CONNECTIONS, "-P", pipeline, "-n", count, "-r", keys, "--csv"]
-        words = command.replace(RANDOM, "__rand_int__").split()
-        before = self.cpu_ns()
-        line = on_load_core([self.tools.benchmark, *flags, *(["-x"] if last else []), *words])
-        done = subprocess.run(line, input=last, capture_output=True, check=False)
-        spent = self.cpu_ns() - before
-        if done.returncode:
-            raise LoadFailed(f"{self.name}: {command[:60]}: {done.stderr.decode()}")
-        figures = done.stdout.decode().strip().rsplit('","', 7)
-        return spent / count, float(figures[1])

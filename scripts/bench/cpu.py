@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from harness import wait_until
 from harness.server import Option
 
-from .contender import CONNECTIONS, DEADLINE, LOAD_CORE, NEXT, PATIENCE, RANDOM, SET_NEXT, VALUE, Contender
+from .contender import DEADLINE, LOAD_CORE, NEXT, PATIENCE, RANDOM, SET_NEXT, VALUE, Contender, Floor, Measured
 from .session import Row, Scene, Session, together
 
 KEY = f"key:{RANDOM}"
@@ -90,10 +90,12 @@ class Table:
     fill: str
     workloads: list[Workload]
     company: Company | None = None
+    probe: str = f"EXISTS key:{0:012}"
     options: dict[str, Option] = field(default_factory=dict)
+    floor_rows: dict[str, Row] = field(default_factory=dict)  # by the workload that the floor runs too
 
     def scene(self) -> Scene:
-        return Scene([load.row for load in self.workloads], self.run)
+        return Scene([*(load.row for load in self.workloads), *self.floor_rows.values()], self.run)
 
     def run(self, session: Session) -> None:
         keys = max(10, session.keys(self.keys))
@@ -104,21 +106,32 @@ class Table:
                 stack.enter_context(self.company(session, contender))
             time.sleep(session.seconds(1))
             for load in self.workloads:
-                for contender in session.turns(contenders) if session.wants(load.row) else []:
-                    self._measure(session, contender, load, keys)
+                floor_row = self.floor_rows.get(load.row.name)
+                if floor_row and session.wants(floor_row):
+                    self._measure_with_floor(session, contenders, load, keys)
+                elif session.wants(load.row):
+                    for contender in session.turns(contenders):
+                        self._measure(session, contender, load, keys)
 
     def _fill(self, contender: Contender, keys: int) -> None:
         contender.load(self.fill, keys)
-        contender.finish_rehash(f"EXISTS key:{0:012}", keys)
+        contender.finish_rehash(self.probe, keys)
 
     @staticmethod
-    def _measure(session: Session, contender: Contender, load: Workload, keys: int) -> None:
-        # redis-benchmark always has a whole pipeline under way on each connection.
-        in_flight = CONNECTIONS * load.pipeline
-        count = in_flight * max(2, load.requests // session.size.requests // in_flight)
-        cpu, rate = contender.benchmark(load.command, count, keys, load.pipeline, b"v" * load.value_size)
-        session.record(load.row, contender, cpu)
-        session.results.rates.setdefault(load.row.name, {}).setdefault(contender.name, []).append(rate)
+    def _measure(session: Session, contender: Measured, load: Workload, keys: int) -> float:
+        count = load.requests // session.size.requests
+        cost = contender.benchmark(load.command, count, keys, load.pipeline, last=b"v" * load.value_size)
+        session.record(load.row, contender, cost.all_ns, cost.rate)
+        return cost.all_ns
+
+    def _measure_with_floor(self, session: Session, contenders: list[Contender], load: Workload, keys: int) -> None:
+        with contextlib.closing(Floor(session.tools)) as floor:
+            costs: dict[Measured, list[float]] = {entrant: [] for entrant in (*contenders, floor)}
+            for entrant in session.turns(list(costs)):
+                costs[entrant].append(self._measure(session, entrant, load, keys))
+        for contender in contenders:
+            for cost, least in zip(costs[contender], costs[floor], strict=True):
+                session.record(self.floor_rows[load.row.name], contender, cost / least)
 
 
 def large_values(name: str, title: str, size: int, keys: int, pipeline: int, requests: int) -> Table:
@@ -139,6 +152,12 @@ def collection(fill: str, *commands: str) -> Table:
     return Table(1_000_000, fill, loads)
 
 
+def large_collection(fill: str, lookup: str, *names: str) -> Table:
+    """One key of half a million members."""
+    loads = [workload(f"big-{n.lower()}", f"{n} in 500,000 members", f"{n} big member:{RANDOM}", 1.8) for n in names]
+    return Table(500_000, fill, loads, probe=f"{lookup} big none")
+
+
 MEMBERS = [f"member:{number:012}" for number in range(4)]
 LIMIT = f"EVALSHA {hashlib.sha1(LIMITER.encode()).hexdigest()} 1 {KEY} 1 600000"
 TABLES = [
@@ -147,10 +166,16 @@ TABLES = [
         SET_NEXT,
         [
             workload(f"{name.lower()}-p{pipeline}", name, command, ratio, pipeline)
-            for pipeline, ratio in ((1, 1.15), (16, 2.2), (64, 3))
-            for name, command in (("GET", f"GET {KEY}"), ("SET", SET))
+            for pipeline, ratios in ((1, (1.25, 1.25)), (16, (2.1, 2.2)), (64, (3.3, 3)))
+            for name, command, ratio in zip(("GET", "SET"), (f"GET {KEY}", SET), ratios, strict=True)
         ]
         + [workload("mget", "MGET of 16", "MGET" + f" {KEY}" * 16, 1.8, requests=64_000)],
+        floor_rows={
+            f"cpu-get-p{pipeline}": Row(
+                f"cpu-get-p{pipeline}-floor", f"GET over the floor, pipeline {pipeline}", "times", within=within
+            )
+            for pipeline, within in ((1, None), (16, 1.15), (64, None))
+        },
     ),
     Table(4_000_000, f"SET key:{NEXT} 100000", [workload("incr", "INCR", f"INCR {KEY}", 1.8)]),
     Table(4_000_000, f"{SET_NEXT} {DEADLINE}", [workload("setex", "SET with EX", f"{SET} {DEADLINE}", 1.8)]),
@@ -166,6 +191,9 @@ TABLES = [
         f"ZADD {KEY} {RANDOM} {MEMBERS[1]}",
         f"ZSCORE {KEY} {MEMBERS[2]}",
     ),
+    large_collection(f"HSET big member:{NEXT} {VALUE[:16]}", "HMGET", "HGET"),
+    large_collection(f"SADD big member:{NEXT}", "SMISMEMBER", "SADD", "SISMEMBER"),
+    large_collection(f"ZADD big {NEXT} member:{NEXT}", "ZMSCORE", "ZSCORE"),
     Table(1000, f"XADD key:{NEXT} * job {VALUE}", [workload("xadd", "XADD", f"XADD {KEY} * job {VALUE}", 1)]),
     Table(
         0,
@@ -181,6 +209,7 @@ TABLES = [
     ),
     large_values("4kb", "4 KB", 4096, 100_000, 16, 80_000),
     large_values("1mb", "1 MB", 1 << 20, 200, 1, 600),
+    large_values("8mb", "8 MB", 8 << 20, 25, 1, 100),
     Table(
         1_000_000,
         SET_NEXT,

@@ -22,6 +22,7 @@ AFTER_DELETES = Row("memory-deleted", "30 s after deleting 90% of the keys, over
 PER_CONNECTION = Row("idle-connection", "Per idle connection", "bytes", 1)
 IDLE_CPU = Row("idle-cpu", "CPU when idle, per second", "µs", 1)
 OVER_LIMIT = Row("evict-resident", "Peak memory over `maxmemory 200mb`, writing ten times that", "times", within=1.15)
+SHIFTING = Row("evict-shifting", "The same as values go from 32 to 300, 2,000 and 100 bytes", "times", within=1.15)
 MISSES = Row("evict-misses", "LRU misses on a skewed load, at equal resident size", "%", 1)
 
 # How each type adds an element, and looks one up in its large form's table.
@@ -142,6 +143,16 @@ def measure_eviction(session: Session) -> None:
         together(contenders, overfill)
 
 
+def measure_shifting(session: Session) -> None:
+    limit = max(8 << 20, session.keys(LIMIT))
+    # A peer refuses writes when its table's growth takes it past the limit.
+    for program in (program for program in session.programs if program.brand == "ferry"):
+        with session.contender(program, maxmemory=limit, maxmemory_policy="allkeys-lru") as cache, cache.unpinned():
+            for size in (32, 300, 2000, 100):
+                cache.load(f"SET {size}:{NEXT} {'v' * size}", 3 * limit // (2 * (size + 30)), "-P", 64)
+            session.record(SHIFTING, cache, (cache.peak_resident() - cache.idle_resident) / limit)
+
+
 def keys_scene(mean: Row, at_four: Row, command: str) -> Scene:
     return Scene([at_four, mean], partial(measure_keys, mean=mean, at_four=at_four, command=command))
 
@@ -153,4 +164,5 @@ SCENES = [
     Scene([AFTER_DELETES], measure_deletes),
     Scene([IDLE_CPU, PER_CONNECTION], measure_idle),
     Scene([OVER_LIMIT, MISSES], measure_eviction),
+    Scene([SHIFTING], measure_shifting),
 ]

@@ -11,6 +11,9 @@ from .session import Row, Scene, Session, together
 SAVES_IN_A_ROW = 3
 ONE_IN_A_HUNDRED = "key:*77"
 
+GROW_TAIL = Row("pause-10m-tail", "99.9th percentile round trip, growing to 10 million keys", "µs", 1.2)
+GROW_MOST = Row("pause-10m-cpu", "Most CPU in one such trip", "ms", 1.5, within=1)
+SPARSE = Row("pause-sparse", "CPU per SRANDMEMBER in a set that fell from a million to 3 during a save", "ns", 1)
 GROW = Row("pause-grow", "Most CPU in one round trip, growing to 40 million keys", "ms", 2, within=1)
 SHRINK = Row("pause-shrink", "The same, shrinking back", "ms", 2, within=1)
 FLOOR = Row("pause-floor", "The same for as many PINGs, which shows the machine's own stalls", "ms")
@@ -27,10 +30,31 @@ THIRD_FORK = Row("save-fork-third", "The same, third save in a row", "ms", 4)
 SAVE_TAIL = Row("save-latency", "99.9th percentile of SET during those saves", "µs", 1)
 
 
+def measure_growth(session: Session) -> None:
+    for program in session.long_turns(session.programs):
+        with session.contender(program) as contender, contender.unpinned():
+            load = contender.load(SET_NEXT, session.keys(10_000_000), "-P", 64, "-p", contender.pid)
+            session.record(GROW_TAIL, contender, load.p999_us)
+            session.record(GROW_MOST, contender, load.longest_cpu_ms)
+
+
+def measure_sparse_set(session: Session) -> None:
+    members, draws = session.keys(1_000_000), 200
+    for program in session.programs:
+        with session.contender(program, rdb_key_save_delay=10**8) as contender:
+            contender.load(f"SADD set member:{NEXT}", members)
+            contender.client.call("BGSAVE")
+            contender.load(f"SREM set member:{NEXT}", members - 3)
+            before = contender.cpu_ns()
+            contender.load("SRANDMEMBER set", draws)
+            session.record(SPARSE, contender, (contender.cpu_ns() - before) / draws)
+            contender.server.kill()
+
+
 def measure_resizing(session: Session) -> None:
     keys = session.keys(40_000_000)
     for program in session.programs:
-        with session.contender(program) as contender:
+        with session.contender(program) as contender, contender.unpinned():
             flags = ("-P", 64, "-p", contender.server.pid)
             load = contender.load(SET_NEXT, keys, *flags)
             session.record(GROW, contender, load.longest_cpu_ms)
@@ -90,10 +114,11 @@ def measure_ten_million(session: Session) -> None:
     keys = session.keys(10_000_000)
     with session.contenders() as contenders:
         fill(session, contenders, keys)
+        for contender in session.long_turns(contenders) if session.wants(FIRST_FORK, THIRD_FORK, SAVE_TAIL) else []:
+            measure_saves_under_writes(session, contender, keys)
+            time.sleep(session.seconds(1))
         for contender in contenders:
             measure_walk(session, contender, KEYS, "KEYS")
-            if session.wants(FIRST_FORK, THIRD_FORK, SAVE_TAIL):
-                measure_saves_under_writes(session, contender, keys)
             if session.wants(SAVE_TIME, LOAD_TIME):
                 measure_save_and_load(session, contender)
             if contender.is_ferry:
@@ -147,6 +172,8 @@ SCENES = [
     Scene([COPIED], measure_copying),
     Scene([SAVE_TIME, LOAD_TIME, FIRST_FORK, THIRD_FORK, SAVE_TAIL, KEYS, DELMATCH], measure_ten_million),
     Scene([DEL_SMALL, DEL_LARGE], measure_deleting),
+    Scene([SPARSE], measure_sparse_set),
+    Scene([GROW_TAIL, GROW_MOST], measure_growth),
     Scene([GROW, SHRINK], measure_resizing),
     Scene([FLOOR], measure_floor),
 ]

@@ -7,6 +7,7 @@ from statistics import median
 from .session import Results, Row
 
 FERRY = "Ferry"
+FLOOR = "Floor"
 
 
 def figure(value: float) -> str:
@@ -19,7 +20,7 @@ def divide(top: float, bottom: float) -> float:
 
 def ratios(samples: dict[str, list[float]]) -> list[float]:
     """The better peer's figure over Ferry's, turn by turn."""
-    peers = [values for name, values in samples.items() if name != FERRY]
+    peers = [values for name, values in samples.items() if name not in (FERRY, FLOOR)]
     if not peers or FERRY not in samples:
         return []
     return [divide(theirs, ours) for theirs, ours in zip(min(peers, key=median), samples[FERRY], strict=False)]
@@ -34,6 +35,8 @@ def ratio_cell(turns: list[float]) -> str:
 
 def target_cells(row: Row, samples: dict[str, list[float]]) -> list[str]:
     targets, outcomes = [], []
+    if "Baseline" in samples:
+        return ["", ""]
     if row.ratio is not None:
         targets.append(f"ratio ≥ {figure(row.ratio)}")
         outcomes += [median(turns) >= row.ratio] if (turns := ratios(samples)) else []
@@ -44,7 +47,7 @@ def target_cells(row: Row, samples: dict[str, list[float]]) -> list[str]:
 
 
 def throughput_cell(rates: dict[str, list[float]]) -> str:
-    best = max((median(values) for name, values in rates.items() if name != FERRY), default=0)
+    best = max((median(values) for name, values in rates.items() if name not in (FERRY, FLOOR)), default=0)
     return figure(median(rates[FERRY]) / best) if best and FERRY in rates else ""
 
 

@@ -10,9 +10,10 @@ from typing import TypeVar
 from harness import Program
 from harness.server import Option
 
-from .contender import Contender, Point, Tools
+from .contender import Contender, Measured, Point, Tools
 
 T = TypeVar("T")
+M = TypeVar("M", bound=Measured)
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,9 @@ class Session:
     def seconds(self, full: float) -> float:
         return full / self.size.waits
 
-    def record(self, row: Row, contender: Contender, value: float) -> None:
+    def record(self, row: Row, contender: Measured, value: float, rate: float | None = None) -> None:
+        if self.wants(row) and rate is not None:
+            self.results.rates.setdefault(row.name, {}).setdefault(contender.name, []).append(rate)
         if self.wants(row):
             self.results.samples.setdefault(row.name, {}).setdefault(contender.name, []).append(value)
 
@@ -88,11 +91,15 @@ class Session:
         with contextlib.ExitStack() as stack:
             yield [stack.enter_context(self.contender(program, **options)) for program in self.programs]
 
-    def turns(self, contenders: list[Contender]) -> Iterator[Contender]:
+    def turns(self, contenders: list[M]) -> Iterator[M]:
         """Each contender once for each repeat, with another going first each time."""
         for repeat in range(self.size.repeats):
             shift = repeat % len(contenders)
             yield from contenders[shift:] + contenders[:shift]
+
+    def long_turns(self, entrants: list[T]) -> list[T]:
+        """For rows that take long: a third as many turns."""
+        return entrants * max(1, self.size.repeats // 3)
 
 
 def together(contenders: Sequence[Contender], action: Callable[[Contender], T]) -> list[T]:
