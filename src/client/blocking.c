@@ -34,6 +34,7 @@ struct wait {
     struct blocking *blocking;
     struct client *client;
     struct task *timer;
+    struct task *recheck;
     struct suspension suspension;
     struct buf unwanted_reply;
 
@@ -111,6 +112,7 @@ static void end_wait(void *owner, struct client *client)
     if (wait->suspension.ended)
         wait->suspension.ended(wait->suspension.owner, client);
     task_free(wait->timer);
+    task_free(wait->recheck);
     buf_free(&wait->unwanted_reply);
     mem_free(wait->argv);
     mem_free(wait);
@@ -255,6 +257,21 @@ static void reply_nothing_came(void *owner UNUSED, struct client *client)
     reply_null_array(&client->reply);
 }
 
+static void mark_changed(void *owner, struct slice key UNUSED, void *value)
+{
+    struct blocking *blocking = owner;
+    struct queue *queue = value;
+    if (queue && !link_is_listed(&queue->changed))
+        ring_append(&blocking->changed, &queue->changed);
+}
+
+static void on_recheck(void *owner)
+{
+    struct wait *wait = owner;
+    for (const struct place *place = wait->places; place < wait->places + wait->place_count; place++)
+        mark_changed(wait->blocking, place->line->queue->key, place->line->queue);
+}
+
 void blocking_wait_for_keys(struct blocking *blocking, struct client *client, struct command_slot *command,
                             const struct key_wait *request)
 {
@@ -266,6 +283,10 @@ void blocking_wait_for_keys(struct blocking *blocking, struct client *client, st
     wait->type = request->type;
     for (size_t i = 0; i < request->key_count; i++)
         join_queue(wait, request->keys[i], request->group);
+    if (request->recheck_ms > 0) {
+        wait->recheck = task_new(blocking->loop, on_recheck, wait);
+        task_every(wait->recheck, request->recheck_ms);
+    }
 }
 
 bool blocking_has_key_waiters(const struct blocking *blocking)
@@ -276,14 +297,6 @@ bool blocking_has_key_waiters(const struct blocking *blocking)
 bool blocking_has_changes(const struct blocking *blocking)
 {
     return !ring_is_empty(&blocking->changed);
-}
-
-static void mark_changed(void *owner, struct slice key UNUSED, void *value)
-{
-    struct blocking *blocking = owner;
-    struct queue *queue = value;
-    if (queue && !link_is_listed(&queue->changed))
-        ring_append(&blocking->changed, &queue->changed);
 }
 
 void blocking_key_changed(struct blocking *blocking, int db, struct slice key)

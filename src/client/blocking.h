@@ -17,6 +17,7 @@ struct key_wait {
     /* If it reads for this consumer group, it runs again at any change, but not behind a rival who got nothing. */
     const struct slice *group;
     int64_t timeout_ms; /* from now; 0: for ever */
+    int64_t recheck_ms; /* unless 0, it also runs again this often, since time alone can give it an answer */
     /* The command to run again, if not the one that is running. */
     size_t argc;
     const struct slice *argv;
