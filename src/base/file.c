@@ -214,7 +214,7 @@ int64_t file_size(const char *path)
     return stat(path, &status) == 0 ? status.st_size : -1;
 }
 
-static bool map_open_file(int fd, struct slice *contents)
+bool file_map_open(int fd, struct slice *contents)
 {
     struct stat status;
     if (fstat(fd, &status) != 0)
@@ -237,7 +237,7 @@ static bool map_open_file(int fd, struct slice *contents)
 bool file_map(const char *path, struct slice *contents)
 {
     int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-    bool done = fd >= 0 && map_open_file(fd, contents);
+    bool done = fd >= 0 && file_map_open(fd, contents);
     file_close(fd);
     return done;
 }

@@ -35,6 +35,7 @@ void file_folder_of(const char *path, struct buf *folder);
 int64_t file_size(const char *path);
 /* Maps a whole regular file for reading. */
 bool file_map(const char *path, struct slice *contents);
+bool file_map_open(int fd, struct slice *contents);
 void file_unmap(struct slice contents);
 /* Gives back the memory behind a part of a mapped file. It can still be read. */
 void file_release(struct slice contents, size_t from, size_t to);

@@ -7,7 +7,7 @@
 /* Sets of gates, a bit for each. */
 enum {
     HEALTH_GATES = 1 << GATE_SAVE_FAILED | 1 << GATE_LOG_FAILED,
-    WRITE_GATES = HEALTH_GATES | 1 << GATE_FEW_REPLICAS | 1 << GATE_READ_ONLY,
+    WRITE_GATES = HEALTH_GATES | 1 << GATE_FEW_REPLICAS | 1 << GATE_READ_ONLY | 1 << GATE_LOADING_ASIDE,
     ALL_GATES = (1 << GATE_COUNT) - 1,
 };
 
@@ -109,6 +109,7 @@ static inline bool passes_gates(struct checks *checks, unsigned gates)
         return true;
     uint32_t flags = checks->asked.flags;
     unsigned applying = (flags & CMD_WRITE ? WRITE_GATES : 0) | (flags & CMD_STALE ? 0 : 1 << GATE_STALE) |
+                        (flags & CMD_NO_ASYNC_LOADING ? 1 << GATE_LOADING_ASIDE : 0) |
                         (flags & CMD_LOADING ? 0 : 1 << GATE_LOADING) | (flags & CMD_ALLOW_BUSY ? 0 : 1 << GATE_BUSY);
     /* Health checks use PING, so it fails while the disk does. */
     if ((closed & HEALTH_GATES) && checks->asked.point == ADMIT_REQUEST &&

@@ -70,13 +70,14 @@ void exec_reset_client(struct exec *exec, struct client *client);
 
 /* States in which some commands are refused. */
 enum gate {
-    GATE_SAVE_FAILED,  /* writes, and PING */
-    GATE_LOG_FAILED,   /* writes, and PING */
-    GATE_FEW_REPLICAS, /* writes */
-    GATE_READ_ONLY,    /* writes */
-    GATE_STALE,        /* all without CMD_STALE */
-    GATE_LOADING,      /* all without CMD_LOADING */
-    GATE_BUSY,         /* all without CMD_ALLOW_BUSY */
+    GATE_SAVE_FAILED,   /* writes, and PING */
+    GATE_LOG_FAILED,    /* writes, and PING */
+    GATE_FEW_REPLICAS,  /* writes */
+    GATE_READ_ONLY,     /* writes */
+    GATE_STALE,         /* all without CMD_STALE */
+    GATE_LOADING,       /* all without CMD_LOADING */
+    GATE_LOADING_ASIDE, /* writes, and all with CMD_NO_ASYNC_LOADING */
+    GATE_BUSY,          /* all without CMD_ALLOW_BUSY */
     GATE_COUNT
 };
 /* Closes the gate with an error, which is copied, or opens it with NULL. */

@@ -24,7 +24,7 @@ static bool limit_applies(const struct exec *exec)
 {
     const struct eviction *eviction = exec->parts.eviction;
     return eviction_limit(eviction) > 0 && (!exec->is_replica || eviction_applies_to_replica(eviction)) &&
-           !exec->gates[GATE_LOADING];
+           !exec->gates[GATE_LOADING] && !exec->gates[GATE_LOADING_ASIDE];
 }
 
 static void lower_ceiling(struct exec *exec, size_t used)

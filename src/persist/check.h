@@ -1,13 +1,14 @@
-/* The work of `ferry-server --check FILE [--fix]`. It needs no server. */
+/* The work of `ferry-server --check FILE [--fix]`. It loads the file as start-up would, into a server that is offline.
+ */
 #pragma once
 
 #include <stdio.h>
 
-#include "base/macros.h"
+#include "persist/persistence.h"
 
 /*
- * Validates a snapshot, an append-only file, a manifest or the folder that holds one, and prints a summary to `out`.
+ * Takes a snapshot, an append-only file, a manifest or the folder that holds one, and prints a summary to `out`.
  * With `fixes` a damaged append-only file is cut at the damage, and the original is kept beside it.
- * Returns the exit status: 0 if all is sound or was repaired.
+ * Returns whether a server with the same options would start on it, after any repair.
  */
-int check_data_file(const char *path, bool fixes, FILE *out);
+bool check_data_file(struct persistence *persistence, const char *path, bool fixes, FILE *out);

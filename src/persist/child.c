@@ -15,6 +15,7 @@
 #include "base/huge.h"
 #include "base/log.h"
 #include "base/mem.h"
+#include "base/worker.h"
 
 #ifdef FERRY_COVERAGE
 #include <gcov.h>
@@ -61,6 +62,7 @@ struct child {
     void (*forked)(void *owner, int64_t microseconds);
     void *owner;
     struct task *watch;
+    struct worker *reaper; /* waits for cancelled children */
     struct report *report;
     struct child_stats stats;
     int64_t last_copied[CHILD_SYNC + 1];
@@ -236,43 +238,74 @@ bool child_start(struct child *child, const struct child_job *job)
     return true;
 }
 
-static void reap(struct child *child, bool cancelled)
+static bool await_exit(pid_t pid, int *status)
 {
-    int status = 0;
     pid_t reaped;
     do
-        reaped = waitpid(child->pid, &status, 0);
+        reaped = waitpid(pid, status, 0);
     while (reaped < 0 && errno == EINTR);
-    if (WIFSIGNALED(status) && !cancelled)
-        log_warning("Child process %d was ended by signal %d", (int)child->pid, WTERMSIG(status));
-    bool succeeded = reaped > 0 && WIFEXITED(status) && WEXITSTATUS(status) == EXIT_SUCCESS;
+    return reaped > 0;
+}
 
+static void end_job(struct child *child, enum child_outcome outcome)
+{
     struct child_job job = child->job;
-    if (succeeded) {
-        child->last_copied[job.purpose] = child->report->copied;
-        log_notice("Child process %d is done; copy-on-write took %" PRId64 " MB", (int)child->pid,
-                   child->last_copied[job.purpose] / (int64_t)MIB);
-    }
     task_cancel(child->watch);
     close(child->lifeline);
     *child->report = (struct report){ 0 };
     child->job.purpose = CHILD_NONE;
     child->pid = -1;
     spare_shared_pages(child, false);
-    job.done(job.owner, cancelled ? CHILD_CANCELLED : succeeded ? CHILD_SUCCEEDED : CHILD_FAILED);
+    job.done(job.owner, outcome);
 }
 
 static void lifeline_ended(void *owner)
 {
-    reap(owner, false);
+    struct child *child = owner;
+    int status = 0;
+    bool succeeded = await_exit(child->pid, &status) && WIFEXITED(status) && WEXITSTATUS(status) == EXIT_SUCCESS;
+    if (WIFSIGNALED(status))
+        log_warning("Child process %d was ended by signal %d", (int)child->pid, WTERMSIG(status));
+    if (succeeded) {
+        child->last_copied[child->job.purpose] = child->report->copied;
+        log_notice("Child process %d is done; copy-on-write took %" PRId64 " MB", (int)child->pid,
+                   child->report->copied / (int64_t)MIB);
+    }
+    end_job(child, succeeded ? CHILD_SUCCEEDED : CHILD_FAILED);
 }
 
+struct killed_child {
+    pid_t pid;
+    char *draft;
+};
+
+/* The child may have been creating its draft when the signal came, so the name is removed again. */
+static void reap_killed(void *argument)
+{
+    struct killed_child *killed = argument;
+    await_exit(killed->pid, NULL);
+    if (killed->draft)
+        file_remove(killed->draft);
+    mem_free(killed->draft);
+    mem_free(killed);
+}
+
+/* A large process takes long to exit, as its page tables are freed. */
 void child_cancel(struct child *child, enum child_purpose purpose)
 {
     if (purpose == CHILD_NONE || child->job.purpose != purpose)
         return;
     kill(child->pid, SIGKILL);
-    reap(child, true);
+    struct killed_child *killed = MEM_NEW(struct killed_child);
+    *killed = (struct killed_child){ child->pid, child->job.draft ? mem_text(slice_of(child->job.draft)) : NULL };
+    worker_submit(child->reaper, reap_killed, killed);
+    end_job(child, CHILD_CANCELLED);
+}
+
+void child_stop(struct child *child)
+{
+    child_cancel(child, child->job.purpose);
+    worker_drain(child->reaper);
 }
 
 struct child *child_new(struct registry *registry, struct loop *loop, struct dict_env *dicts,
@@ -280,6 +313,7 @@ struct child *child_new(struct registry *registry, struct loop *loop, struct dic
 {
     struct child *child = MEM_NEW(struct child);
     *child = (struct child){ .dicts = dicts, .forked = forked, .owner = owner, .pid = -1 };
+    child->reaper = worker_new("ferry-reap");
     child->watch = task_new(loop, lifeline_ended, child);
     child->report = mmap(NULL, sizeof *child->report, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     ASSERT(child->report != MAP_FAILED);
@@ -291,6 +325,7 @@ struct child *child_new(struct registry *registry, struct loop *loop, struct dic
 
 void child_free(struct child *child)
 {
+    worker_free(child->reaper);
     task_free(child->watch);
     munmap(child->report, sizeof *child->report);
     mem_free(child);

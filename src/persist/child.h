@@ -28,11 +28,13 @@ struct child_job {
     enum child_purpose purpose;
     /* In the child, which exits afterwards. It must use no worker thread and no loop. */
     bool (*run)(void *owner);
-    /* In the server, once, when the child is gone. It may start another. */
+    /* In the server, once, when the child has ended or been cancelled. It may start another. */
     void (*done)(void *owner, enum child_outcome outcome);
     void *owner;
     const int *kept_fds; /* stay open in the child */
     size_t kept_count;
+    /* The file that the child makes, or NULL. A cancelled child dies in the background, so the name is used once. */
+    const char *draft;
 };
 
 struct child;
@@ -46,8 +48,10 @@ void child_free(struct child *child);
 bool child_start(struct child *child, const struct child_job *job);
 /* What the living one is for, or CHILD_NONE. */
 enum child_purpose child_purpose(const struct child *child);
-/* Kills the child if it has this purpose. Its `done` has run when this returns. */
+/* Kills the child if it has this purpose, without waiting for its exit. Its `done` has run when this returns. */
 void child_cancel(struct child *child, enum child_purpose purpose);
+/* Cancels any child, and waits until all are gone. */
+void child_stop(struct child *child);
 /* Whole seconds since it started, or -1 unless it has this purpose. */
 int64_t child_age(const struct child *child, enum child_purpose purpose);
 /* The copy-on-write bytes of the last child with this purpose. */

@@ -11,6 +11,8 @@
 
 #include "base/file.h"
 #include "base/log.h"
+#include <sys/file.h>
+#include <sys/statvfs.h>
 
 #define DRAFT_PREFIX "temp-"
 
@@ -42,13 +44,34 @@ bool datafile_explain(struct buf *error, const char *action, const char *path)
     return false;
 }
 
+bool datafile_lacks_room(int error)
+{
+    return error == ENOSPC || error == EDQUOT;
+}
+
+int64_t datafile_free_bytes(void)
+{
+    struct statvfs disk;
+    bool is_known = statvfs(".", &disk) == 0 && disk.f_blocks > 0;
+    return is_known ? (int64_t)(disk.f_bavail * disk.f_frsize) : INT64_MAX / 2;
+}
+
 void datafile_draft_path(struct buf *path, const char *folder, const char *kind, const char *name)
 {
     buf_printf(path, "%s/" DRAFT_PREFIX "%d-%s-%s", folder, (int)getpid(), kind, name);
     buf_text(path);
 }
 
-static bool is_abandoned_draft(const char *file, const char *name)
+/* Process ids repeat, as in a container, so a draft of a living process is in use only while it is locked. */
+static bool is_unlocked(DIR *folder, const char *file)
+{
+    int fd = openat(dirfd(folder), file, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    bool unlocked = fd >= 0 && flock(fd, LOCK_SH | LOCK_NB) == 0;
+    file_close(fd);
+    return unlocked;
+}
+
+static bool is_abandoned_draft(DIR *folder, const char *file, const char *name)
 {
     if (strncmp(file, DRAFT_PREFIX, strlen(DRAFT_PREFIX)) != 0)
         return false;
@@ -57,7 +80,7 @@ static bool is_abandoned_draft(const char *file, const char *name)
     rest = *rest == '-' ? strchr(rest + 1, '-') : NULL;
     if (!rest || strcmp(rest + 1, name) != 0 || pid <= 0 || pid > INT_MAX)
         return false;
-    return kill((pid_t)pid, 0) != 0 && errno == ESRCH;
+    return (kill((pid_t)pid, 0) != 0 && errno == ESRCH) || is_unlocked(folder, file);
 }
 
 static void remove_abandoned_drafts(const char *folder, const char *name)
@@ -66,7 +89,7 @@ static void remove_abandoned_drafts(const char *folder, const char *name)
     if (!listing)
         return;
     for (struct dirent *file = readdir(listing); file; file = readdir(listing)) {
-        if (is_abandoned_draft(file->d_name, name) && unlinkat(dirfd(listing), file->d_name, 0) == 0)
+        if (is_abandoned_draft(listing, file->d_name, name) && unlinkat(dirfd(listing), file->d_name, 0) == 0)
             log_notice("Removed %s, which an earlier server left unfinished", file->d_name);
     }
     closedir(listing);
@@ -108,6 +131,14 @@ void datafile_sweep(const char *folder, const char *name)
     file_close(try_claim(folder, name));
 }
 
+bool datafile_is_claimed(const char *folder, const char *name)
+{
+    int fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    bool is_claimed = fd >= 0 && is_claimed_by_another(fd, name);
+    file_close(fd);
+    return is_claimed;
+}
+
 int datafile_claim(const char *folder, const char *name, struct buf *error)
 {
     for (int tries = 0; tries < CLAIM_TRIES; tries++) {
@@ -131,7 +162,7 @@ static void close_job(void *argument)
     close((int)(intptr_t)argument);
 }
 
-static void close_later(struct worker *worker, int fd)
+void datafile_close_later(struct worker *worker, int fd)
 {
     int cause = errno;
     if (fd >= 0)
@@ -143,14 +174,14 @@ void datafile_remove(struct worker *worker, const char *path)
 {
     int fd = open(path, O_PATH | O_CLOEXEC);
     file_remove(path);
-    close_later(worker, fd);
+    datafile_close_later(worker, fd);
 }
 
 bool datafile_rename(struct worker *worker, const char *from, const char *to)
 {
     int fd = open(to, O_PATH | O_CLOEXEC);
     bool renamed = file_rename(from, to);
-    close_later(worker, fd);
+    datafile_close_later(worker, fd);
     return renamed;
 }
 
@@ -166,6 +197,8 @@ void datafile_wake(struct loop *loop)
 bool draft_open(struct draft *draft, const char *path, bool syncs_early)
 {
     *draft = (struct draft){ .fd = file_create(path), .syncs_early = syncs_early };
+    if (draft->fd >= 0)
+        flock(draft->fd, LOCK_EX | LOCK_NB);
     return draft->fd >= 0;
 }
 

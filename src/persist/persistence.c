@@ -5,13 +5,12 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/file.h"
-#include "base/log.h"
 #include "base/mem.h"
 #include "persist/aof/aof.h"
 #include "persist/datafile.h"
 #include "persist/saver.h"
 #include "persist/snapshot.h"
+#include "persist/startup.h"
 
 #define PLACE_OPTIONS(X) \
     X(custom, dir, "dir", .initial = "./", .flags = OPTION_PROTECTED, .parse = enter_dir, .format = format_dir, \
@@ -26,7 +25,8 @@ struct persistence {
     struct place_options options;
     struct saver *saver;
     struct aof *aof;
-    bool has_data; /* start-up has loaded all of it, so that it may be saved */
+    bool has_data;    /* start-up has loaded all of it, so that it may be saved */
+    bool was_flushed; /* by FLUSHALL, and the snapshot file has yet to follow */
 };
 
 static bool is_working_directory(const char *path)
@@ -73,12 +73,36 @@ static bool apply_dir(void *owner, struct buf *error)
 #define PLACE_OPTION(...) OPTION_ROW(struct place_options, __VA_ARGS__)
 static const struct option_spec option_table[] = { PLACE_OPTIONS(PLACE_OPTION) };
 
+static bool save_now(struct persistence *persistence)
+{
+    struct buf error = { 0 };
+    child_cancel(persistence->storage.child, CHILD_SAVE);
+    bool saved = saver_save(persistence->saver, &error);
+    buf_free(&error);
+    return saved;
+}
+
+/*
+ * Runs before the replies of the turn leave. By then the transaction around FLUSHALL is whole and counted in the
+ * replication offset, and the data is only what this turn has written.
+ */
+static void save_after_flush(void *owner)
+{
+    struct persistence *persistence = owner;
+    if (LIKELY(!persistence->was_flushed) || !storage_data_is_settled(&persistence->storage))
+        return;
+    persistence->was_flushed = false;
+    if (!save_now(persistence))
+        saver_schedule(persistence->saver);
+}
+
 struct persistence *persistence_new(const struct persistence_parts *parts)
 {
     struct persistence *persistence = MEM_NEW(struct persistence);
     storage_init(&persistence->storage, parts);
-    persistence->saver = saver_new(&persistence->storage);
     persistence->aof = aof_new(&persistence->storage);
+    persistence->saver = saver_new(&persistence->storage, persistence->aof);
+    loop_add_hook(parts->loop, LOOP_PERSIST, save_after_flush, persistence);
     registry_add_options(parts->registry, option_table, ARRAY_LEN(option_table), &persistence->options, persistence);
     return persistence;
 }
@@ -103,39 +127,14 @@ bool persistence_start(struct persistence *persistence, struct buf *error)
     return saver_start(persistence->saver, error);
 }
 
-static bool load_snapshot(struct persistence *persistence, struct buf *error)
-{
-    const char *name = saver_path(persistence->saver);
-    if (file_size(name) < 0 && errno == ENOENT)
-        return true;
-    struct origin origin;
-    if (!saver_load(persistence->saver, name, true, &origin, error))
-        return false;
-    const struct persistence_hooks *hooks = &persistence->storage.hooks;
-    if (hooks->restored && origin.id[0])
-        hooks->restored(hooks->owner, &origin);
-    return true;
-}
-
 static bool is_stopping(const struct persistence *persistence)
 {
     return loop_is_stopping(persistence->storage.parts.loop);
 }
 
-static bool load_with_log(struct persistence *persistence, struct buf *error)
-{
-    enum aof_found found = aof_load(persistence->aof, error);
-    if (found == AOF_REFUSED || (found == AOF_ABSENT && !load_snapshot(persistence, error)))
-        return false;
-    return aof_begin(persistence->aof, error);
-}
-
 bool persistence_load(struct persistence *persistence, struct buf *error)
 {
-    bool has_log = aof_is_enabled(persistence->aof);
-    if (!has_log)
-        aof_warn_if_unused(persistence->aof);
-    persistence->has_data = has_log ? load_with_log(persistence, error) : load_snapshot(persistence, error);
+    persistence->has_data = startup_load(&persistence->storage, persistence->saver, persistence->aof, error);
     saver_note_loaded(persistence->saver);
     return persistence->has_data || is_stopping(persistence);
 }
@@ -150,8 +149,7 @@ void persistence_tick(struct persistence *persistence)
 
 void persistence_stop(struct persistence *persistence)
 {
-    struct child *child = persistence->storage.child;
-    child_cancel(child, child_purpose(child));
+    child_stop(persistence->storage.child);
 }
 
 struct child *persistence_child(const struct persistence *persistence)
@@ -179,14 +177,6 @@ bool persistence_is_loading(const struct persistence *persistence)
     return progress_is_loading(persistence->storage.progress);
 }
 
-static bool save_now(struct persistence *persistence)
-{
-    struct buf error = { 0 };
-    bool saved = saver_save(persistence->saver, &error);
-    buf_free(&error);
-    return saved;
-}
-
 bool persistence_prepare_exit(struct persistence *persistence, enum final_save save, bool force)
 {
     if (!persistence->has_data || persistence_is_loading(persistence))
@@ -195,17 +185,51 @@ bool persistence_prepare_exit(struct persistence *persistence, enum final_save s
     bool logged = aof_finish(persistence->aof);
     if (!logged && !force)
         return false;
+    save_after_flush(persistence);
+    persistence->was_flushed = false;
     bool saves = save == FINAL_SAVE_ALWAYS || (save == FINAL_SAVE_BY_RULES && saver_has_rules(persistence->saver));
     return (!saves || save_now(persistence)) && logged;
 }
 
 void persistence_flushed_all(struct persistence *persistence)
 {
-    if (persistence_is_loading(persistence))
+    if (!persistence->has_data || persistence_is_loading(persistence))
         return;
     child_cancel(persistence->storage.child, CHILD_SAVE);
-    if (saver_has_rules(persistence->saver))
-        save_now(persistence);
+    persistence->was_flushed = saver_has_rules(persistence->saver);
+}
+
+bool persistence_reload(struct persistence *persistence, bool saves, struct buf *error)
+{
+    struct snapshot_load load = { .path = saver_path(persistence->saver) };
+    if (saves)
+        child_cancel(persistence->storage.child, CHILD_SAVE);
+    if ((saves && !saver_save(persistence->saver, error)) ||
+        !snapshot_load_file(&persistence->storage, &load, SERVE_NOTHING, error))
+        return false;
+    if (!saves) {
+        aof_restart(persistence->aof);
+        storage_note_replaced(&persistence->storage);
+    }
+    return true;
+}
+
+int64_t persistence_spare_disk(const struct persistence *persistence, size_t other_memory)
+{
+    size_t memory = mem_used();
+    bool persists = saver_has_rules(persistence->saver) || aof_is_enabled(persistence->aof);
+    size_t needed = persists ? saver_expected_size(persistence->saver, memory - LESSER(memory, other_memory)) : 0;
+    return datafile_free_bytes() - (int64_t)(needed + MIB);
+}
+
+bool persistence_may_skip(const struct persistence *persistence)
+{
+    return persistence->storage.options.skips_unsupported;
+}
+
+void persistence_count_skipped(struct persistence *persistence)
+{
+    persistence->storage.stats.total_unsupported_skipped++;
 }
 
 bool persistence_write_snapshot(struct persistence *persistence, enum snapshot_content content, bool for_valkey,
@@ -213,23 +237,6 @@ bool persistence_write_snapshot(struct persistence *persistence, enum snapshot_c
 {
     struct snapshot_plan plan = { .content = content, .dialect = for_valkey ? RDB_DIALECT_VALKEY : RDB_DIALECT_REDIS };
     return snapshot_write(&persistence->storage, plan, sink, context);
-}
-
-void persistence_incoming_path(const struct persistence *persistence, struct buf *path)
-{
-    datafile_draft_path(path, ".", "sync", saver_path(persistence->saver));
-}
-
-bool persistence_adopt_snapshot(struct persistence *persistence, const char *path, struct origin *origin,
-                                struct buf *error)
-{
-    if (!saver_load(persistence->saver, path, true, origin, error)) {
-        datafile_remove(persistence->storage.cleaner, path);
-        return false;
-    }
-    aof_restart(persistence->aof);
-    saver_adopt(persistence->saver, path, aof_is_enabled(persistence->aof));
-    return true;
 }
 
 bool persistence_has_log(const struct persistence *persistence)

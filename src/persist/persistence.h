@@ -9,6 +9,7 @@
 #include "persist/child.h"
 #include "persist/libraries.h"
 #include "persist/origin.h"
+#include "value/digest.h"
 
 /* What persistence works with. It owns none of them. */
 struct persistence_parts {
@@ -17,10 +18,12 @@ struct persistence_parts {
     struct dict_env *dicts;
     struct command_table *commands;
     struct keyspace *keyspace;
+    struct eviction *eviction;
     struct clients *clients;
     struct exec *exec;
     struct latency *latency;
     struct library_store libraries;
+    struct digest (*digest)(const struct keyspace *keyspace);
 };
 
 /* Replication's side. Any function may be NULL. */
@@ -31,6 +34,8 @@ struct persistence_hooks {
     void (*restored)(void *owner, const struct origin *origin);
     /* persistence_synced_offset() has moved. */
     void (*synced)(void *owner);
+    /* The data has been dropped or replaced without commands, so it no longer follows from the stream. */
+    void (*replaced)(void *owner);
     void *owner;
 };
 
@@ -59,8 +64,10 @@ enum final_save {
  * would lose data; the server can then go on. With `force` every step is tried. Does nothing while loading.
  */
 bool persistence_prepare_exit(struct persistence *persistence, enum final_save save, bool force);
-/* After FLUSHALL has emptied the databases: ends a running save and, if there is a `save` rule, saves. */
+/* After FLUSHALL has emptied the databases: ends a running save. With a `save` rule, saves before the reply leaves. */
 void persistence_flushed_all(struct persistence *persistence);
+/* For DEBUG RELOAD, outside any transaction. */
+bool persistence_reload(struct persistence *persistence, bool saves, struct buf *error);
 
 /* Takes the next piece of a snapshot. False, with errno set, ends the writing. */
 typedef bool snapshot_sink(void *context, struct slice bytes);
@@ -74,16 +81,14 @@ enum snapshot_content {
 bool persistence_write_snapshot(struct persistence *persistence, enum snapshot_content content, bool for_valkey,
                                 snapshot_sink *sink, void *context);
 
-/* Appends the name under which to receive a primary's snapshot. Start-up removes such files of dead servers. */
-void persistence_incoming_path(const struct persistence *persistence, struct buf *path);
 /*
- * Replaces the data by the snapshot in that file, answering clients with -LOADING meanwhile; so never call it in a
- * nested turn. Keys that are due are kept if exec_is_replica(). On success the file has become the snapshot file, a
- * running save has been ended, and the log starts anew. On failure, with the cause in `error`, the data and the files
- * are as they were. Either way nothing is left at `path`.
+ * The free disk space beyond what the next save or rewrite needs, which may be negative. `other_memory` is in use, but
+ * not for data.
  */
-bool persistence_adopt_snapshot(struct persistence *persistence, const char *path, struct origin *origin,
-                                struct buf *error);
+int64_t persistence_spare_disk(const struct persistence *persistence, size_t other_memory);
+/* The option `rdb-skip-unsupported`, and the count in INFO of what was left out under it. */
+bool persistence_may_skip(const struct persistence *persistence);
+void persistence_count_skipped(struct persistence *persistence);
 
 /* The option `appendonly`. */
 bool persistence_has_log(const struct persistence *persistence);

@@ -13,7 +13,7 @@ enum {
 
 #define PROGRESS_STATS(X) \
     X(gauge, loading, .section = INFO_PERSISTENCE, .doc = "1 while data is being loaded.") \
-    X(gauge, async_loading, .section = INFO_PERSISTENCE, .doc = "Always 0: no data is served during a load.") \
+    X(gauge, async_loading, .section = INFO_PERSISTENCE, .doc = "1 instead while reads are served from the old data.") \
     X(fields, loading_progress, .section = INFO_PERSISTENCE, .report = report_progress, \
       .doc = "While loading: when it began, the bytes done and to do, and the seconds left.")
 
@@ -25,7 +25,7 @@ struct progress {
     struct loop *loop;
     struct exec *exec;
     struct progress_stats stats;
-    bool serves;
+    enum load_service service;
     size_t total;
     size_t earlier_files;
     size_t offset;
@@ -53,7 +53,7 @@ static int64_t seconds_left(const struct progress *progress)
 static void report_progress(void *owner, struct stat_sink *sink)
 {
     const struct progress *progress = owner;
-    if (!progress->stats.loading)
+    if (!progress_is_loading(progress))
         return;
     stat_report(sink, STAT_INT("loading_start_time", progress->began_wall_ms / 1000));
     stat_report(sink, STAT_INT("loading_total_bytes", progress->total));
@@ -79,15 +79,36 @@ void progress_free(struct progress *progress)
     mem_free(progress);
 }
 
-void progress_begin(struct progress *progress, size_t total_bytes, bool serves)
+static void set_gates(struct progress *progress, bool refuses_all, bool refuses_writes)
 {
-    progress->stats.loading = true;
-    progress->serves = serves;
+    static const char error[] = "LOADING Redis is loading the dataset in memory";
+    progress->stats.loading = refuses_all;
+    progress->stats.async_loading = refuses_writes;
+    exec_set_gate(progress->exec, GATE_LOADING, refuses_all ? error : NULL);
+    exec_set_gate(progress->exec, GATE_LOADING_ASIDE, refuses_writes ? error : NULL);
+}
+
+void progress_begin(struct progress *progress, size_t total_bytes, enum load_service service)
+{
+    progress->service = service;
     progress->total = total_bytes;
     progress->earlier_files = progress->offset = 0;
     progress->began_wall_ms = clock_wall_ms();
     progress->began_ms = progress->logged_ms = clock_steady_ms();
-    exec_set_gate(progress->exec, GATE_LOADING, "LOADING Redis is loading the dataset in memory");
+    set_gates(progress, service != SERVE_READS, service == SERVE_READS);
+}
+
+void progress_stop_reads(struct progress *progress)
+{
+    set_gates(progress, true, false);
+}
+
+bool progress_serve(struct progress *progress)
+{
+    if (progress->service == SERVE_NOTHING)
+        return true;
+    loop_turn_nested(progress->loop);
+    return !loop_is_stopping(progress->loop);
 }
 
 bool progress_reach(struct progress *progress, struct slice file, size_t offset)
@@ -100,10 +121,7 @@ bool progress_reach(struct progress *progress, struct slice file, size_t offset)
         log_notice("Loading: %.0f%% done, about %" PRId64 " seconds left", 100 * share_done(progress),
                    seconds_left(progress));
     }
-    if (!progress->serves)
-        return true;
-    loop_turn_nested(progress->loop);
-    return !loop_is_stopping(progress->loop);
+    return progress_serve(progress);
 }
 
 void progress_end_file(struct progress *progress, size_t size)
@@ -114,12 +132,11 @@ void progress_end_file(struct progress *progress, size_t size)
 
 double progress_end(struct progress *progress)
 {
-    progress->stats.loading = false;
-    exec_set_gate(progress->exec, GATE_LOADING, NULL);
+    set_gates(progress, false, false);
     return seconds_spent(progress);
 }
 
 bool progress_is_loading(const struct progress *progress)
 {
-    return progress->stats.loading;
+    return progress->stats.loading || progress->stats.async_loading;
 }

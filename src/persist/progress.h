@@ -8,8 +8,18 @@ struct progress;
 struct progress *progress_new(struct registry *registry, struct loop *loop, struct exec *exec);
 void progress_free(struct progress *progress);
 
-/* `serves` says whether clients may be answered meanwhile, which is not so inside a command. */
-void progress_begin(struct progress *progress, size_t total_bytes, bool serves);
+/* What clients get during a load. */
+enum load_service {
+    SERVE_NOTHING, /* they wait, as the load runs inside a command */
+    SERVE_ERRORS,  /* -LOADING */
+    SERVE_READS,   /* from the old data */
+};
+
+void progress_begin(struct progress *progress, size_t total_bytes, enum load_service service);
+/* The old data is about to go, so reads must end. */
+void progress_stop_reads(struct progress *progress);
+/* Lets clients be answered. False once the server is stopping. */
+bool progress_serve(struct progress *progress);
 /* Within a mapped file, whose memory up to there is given back. False once the server is stopping. */
 bool progress_reach(struct progress *progress, struct slice file, size_t offset);
 /* Offsets now count from the start of the next file. */

@@ -8,7 +8,7 @@
 #include "base/huge.h"
 #include "base/log.h"
 #include "base/mem.h"
-#include "exec/propagation.h"
+#include "persist/aof/aof.h"
 #include "persist/datafile.h"
 #include "persist/save_rules.h"
 #include "persist/snapshot.h"
@@ -25,7 +25,7 @@ enum {
     X(custom, rules, "save", .initial = "3600 1 300 100 60 10000", .flags = OPTION_MANY_WORDS | OPTION_ADDS_UP, \
       .parse = parse_rules, .format = format_rules, .apply = apply_options, \
       .doc = "Pairs of seconds and changes: save when that many of both have passed. Empty for never.") \
-    X(text, name, "dbfilename", .initial = "dump.rdb", .flags = OPTION_PROTECTED, .parse = check_name, \
+    X(text, name, "dbfilename", .initial = SAVER_USUAL_NAME, .flags = OPTION_PROTECTED, .parse = check_name, \
       .apply = apply_name, .doc = "The snapshot file, in `dir`.") \
     X(flag, stops_writes, "stop-writes-on-bgsave-error", .initial = "yes", .apply = apply_options, \
       .doc = "Refuse writes while there is a `save` rule and the last background save has failed.") \
@@ -60,11 +60,16 @@ struct saver_stats {
 
 struct saver {
     struct storage *storage;
+    struct aof *aof;
     struct saver_options options;
     struct saver_stats stats;
     struct save_rules rules;
     int claim; /* -1 until the file is claimed */
     struct buf draft;
+    struct log_mark log_mark; /* as of the running save */
+    size_t pending_memory;    /* in use when it began */
+    size_t saved_memory;      /* these two describe the last save */
+    size_t saved_size;
     bool scheduled;
     bool failed;
     uint64_t saved_changes;   /* exec_dirty() as of the file */
@@ -157,10 +162,10 @@ static void note_saved(struct saver *saver, uint64_t changes)
     saver->stats.rdb_last_save_time = clock_wall_ms() / 1000;
 }
 
-struct saver *saver_new(struct storage *storage)
+struct saver *saver_new(struct storage *storage, struct aof *aof)
 {
     struct saver *saver = MEM_NEW(struct saver);
-    *saver = (struct saver){ .storage = storage, .claim = -1, .stats.rdb_last_bgsave_time_sec = -1 };
+    *saver = (struct saver){ .storage = storage, .aof = aof, .claim = -1, .stats.rdb_last_bgsave_time_sec = -1 };
     note_saved(saver, 0);
     registry_add_options(storage->parts.registry, option_table, ARRAY_LEN(option_table), &saver->options, saver);
     registry_add_stats(storage->parts.registry, stat_table, ARRAY_LEN(stat_table), &saver->stats, saver);
@@ -211,8 +216,9 @@ static bool begin_save(struct saver *saver, struct buf *error)
     saver->stats.rdb_saves++;
     saver->attempted_ms = clock_steady_ms();
     saver->pending_changes = exec_dirty(saver->storage->parts.exec);
-    saver->draft.len = 0;
-    datafile_draft_path(&saver->draft, ".", "save", saver->options.name);
+    saver->pending_memory = mem_used();
+    saver->log_mark = aof_take_mark(saver->aof);
+    storage_name_draft(saver->storage, &saver->draft, ".", "save", saver->options.name);
     return claim_file(saver, error);
 }
 
@@ -228,10 +234,12 @@ static bool write_file(struct saver *saver, bool is_child, struct buf *error)
 {
     struct storage *storage = saver->storage;
     const char *path = saver->draft.data;
-    struct snapshot_plan plan = { .dialect = (enum rdb_dialect)storage->options.dialect };
+    struct snapshot_plan plan = { .dialect = (enum rdb_dialect)storage->options.dialect, .log_mark = saver->log_mark };
     struct draft draft;
     bool complete =
         draft_open(&draft, path, saver->options.syncs_early) && snapshot_write(storage, plan, draft_write, &draft);
+    if (complete && saver->log_mark.size > 0)
+        aof_sync_files(saver->aof);
     if (draft_close(&draft, complete) && put_in_place(saver, path, is_child))
         return true;
     file_remove(path);
@@ -241,6 +249,9 @@ static bool write_file(struct saver *saver, bool is_child, struct buf *error)
 static void end_save(struct saver *saver)
 {
     log_notice("DB saved on disk, in %s", saver->options.name);
+    int64_t size = file_size(saver->options.name);
+    saver->saved_size = (size_t)GREATER(size, 0);
+    saver->saved_memory = size > 0 ? saver->pending_memory : 0;
     note_saved(saver, saver->pending_changes);
     set_failed(saver, false);
 }
@@ -284,8 +295,9 @@ bool saver_start_child(struct saver *saver, struct buf *error)
     saver->scheduled = false;
     struct child_job job = { .purpose = CHILD_SAVE, .run = save_in_child, .done = child_done, .owner = saver };
     log_notice("Background saving started");
-    if (begin_save(saver, error) &&
-        (child_start(saver->storage->child, &job) || datafile_explain(error, "start", "a child")))
+    bool begun = begin_save(saver, error);
+    job.draft = saver->draft.data;
+    if (begun && (child_start(saver->storage->child, &job) || datafile_explain(error, "start", "a child")))
         return true;
     set_failed(saver, true);
     return log_failure(error);
@@ -321,28 +333,6 @@ void saver_tick(struct saver *saver)
     buf_free(&error);
 }
 
-bool saver_load(struct saver *saver, const char *path, bool serves, struct origin *origin, struct buf *error)
-{
-    struct storage *storage = saver->storage;
-    struct exec *exec = storage->parts.exec;
-    /* A log or a replica that has a key which is due must hear of its removal. */
-    bool keeps_due = exec_is_replica(exec) || propagation_is_on(exec_propagation(exec));
-    struct snapshot_load load = { .path = path, .keeps_due = keeps_due };
-    if (!file_map(path, &load.file))
-        return datafile_explain(error, "read", path);
-    log_notice("Loading %s (%zu bytes)", path, load.file.len);
-    progress_begin(storage->progress, load.file.len, serves);
-    bool loaded = snapshot_load(storage, &load, error);
-    double seconds = progress_end(storage->progress);
-    file_unmap(load.file);
-    if (loaded) {
-        log_notice("DB loaded from disk: %.3f seconds, %" PRId64 " keys, %" PRId64 " more had expired", seconds,
-                   storage->stats.rdb_last_load_keys_loaded, storage->stats.rdb_last_load_keys_expired);
-        *origin = load.origin;
-    }
-    return loaded;
-}
-
 static bool install(struct saver *saver, const char *path, struct buf *error)
 {
     if (!claim_file(saver, error))
@@ -353,18 +343,24 @@ static bool install(struct saver *saver, const char *path, struct buf *error)
     return (synced && put_in_place(saver, path, false)) || datafile_explain(error, "write", saver->options.name);
 }
 
-void saver_adopt(struct saver *saver, const char *path, bool has_log)
+bool saver_keeps_received(const struct saver *saver)
 {
-    child_cancel(saver->storage->child, CHILD_SAVE);
+    return !saver->options.drops_received;
+}
+
+size_t saver_expected_size(const struct saver *saver, size_t memory)
+{
+    return saver->saved_size + saver->saved_size / 4 + (memory - LESSER(memory, saver->saved_memory));
+}
+
+void saver_adopt(struct saver *saver, const char *path)
+{
     struct buf error = { 0 };
-    if (has_log || saver_has_rules(saver) || !saver->options.drops_received) {
-        if (install(saver, path, &error)) {
-            note_saved(saver, exec_dirty(saver->storage->parts.exec));
-        } else {
-            log_failure(&error);
-            saver->scheduled |= saver_has_rules(saver);
-        }
+    if (install(saver, path, &error)) {
+        note_saved(saver, exec_dirty(saver->storage->parts.exec));
+    } else {
+        log_failure(&error);
+        saver->scheduled |= saver_has_rules(saver);
     }
-    datafile_remove(saver->storage->cleaner, path);
     buf_free(&error);
 }

@@ -1,14 +1,17 @@
 /*
- * The snapshot file: saving it now, in a child, or when a `save` rule says so, and loading it.
+ * The snapshot file: saving it now, in a child, or when a `save` rule says so.
  * The file is only ever replaced by a complete one that is on disk.
  */
 #pragma once
 
 #include "persist/storage.h"
 
+#define SAVER_USUAL_NAME "dump.rdb"
+
+struct aof;
 struct saver;
 
-struct saver *saver_new(struct storage *storage);
+struct saver *saver_new(struct storage *storage, struct aof *aof);
 void saver_free(struct saver *saver);
 /* With a `save` rule the file is claimed at once; without, when it is first written. */
 bool saver_start(struct saver *saver, struct buf *error);
@@ -30,7 +33,9 @@ void saver_schedule(struct saver *saver);
 /* Returns whether one was scheduled. */
 bool saver_unschedule(struct saver *saver);
 
-/* Replaces the data by the snapshot in a file. See progress_begin() for `serves`. */
-bool saver_load(struct saver *saver, const char *path, bool serves, struct origin *origin, struct buf *error);
-/* Makes the file that was just loaded the snapshot file, or removes it. `has_log`: whether the log is on. */
-void saver_adopt(struct saver *saver, const char *path, bool has_log);
+/* The bytes of the next snapshot, erring high, when the data takes `memory` bytes. */
+size_t saver_expected_size(const struct saver *saver, size_t memory);
+/* False under `rdb-del-sync-files yes`. */
+bool saver_keeps_received(const struct saver *saver);
+/* Makes the file that was just loaded the snapshot file. No save may be running. */
+void saver_adopt(struct saver *saver, const char *path);

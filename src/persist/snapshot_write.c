@@ -73,6 +73,15 @@ static void choose_version(struct writer *writer)
     }
 }
 
+unsigned snapshot_version(const struct storage *storage)
+{
+    struct writer writer = { .keyspace = storage->parts.keyspace,
+                             .dialect = (enum rdb_dialect)storage->options.dialect,
+                             .version = RDB_VERSION_COMMON };
+    choose_version(&writer);
+    return writer.version;
+}
+
 static void write_property(struct output *output, const char *name, struct slice value)
 {
     output_byte(output, TAG_PROPERTY);
@@ -97,6 +106,14 @@ static void write_origin(struct output *output, const struct persistence_hooks *
         write_property(output, "repl-id", slice_of(origin.id));
         write_number_property(output, "repl-offset", origin.offset);
     }
+}
+
+static void write_log_mark(struct output *output, const struct log_mark *mark)
+{
+    struct buf text = { 0 };
+    log_mark_format(mark, &text);
+    write_property(output, LOG_MARK_PROPERTY, buf_slice(&text));
+    buf_free(&text);
 }
 
 static void write_header(struct writer *writer, bool is_log_base)
@@ -179,8 +196,10 @@ bool snapshot_write(struct storage *storage, struct snapshot_plan plan, output_s
     if (plan.content == SNAPSHOT_EVERYTHING)
         choose_version(&writer);
     write_header(&writer, plan.is_log_base);
-    if (!plan.is_log_base)
+    if (!plan.is_log_base) {
         write_origin(output, &storage->hooks);
+        write_log_mark(output, &plan.log_mark);
+    }
     if (plan.content != SNAPSHOT_NOTHING)
         storage->parts.libraries.each(storage->parts.libraries.owner, write_library, output);
     if (plan.content == SNAPSHOT_EVERYTHING)

@@ -3,7 +3,9 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "base/mem.h"
 #include "exec/latency.h"
+#include "persist/datafile.h"
 
 #define STORAGE_OPTION(...) OPTION_ROW(struct storage_options, __VA_ARGS__)
 #define STORAGE_STAT(...) STAT_ROW(struct storage_stats, __VA_ARGS__)
@@ -40,12 +42,51 @@ void storage_pause(int64_t delay_us, uint64_t count)
         usleep(1);
 }
 
-bool storage_may_leave_out(const struct storage *storage, const char *path, struct slice what, struct buf *error)
+bool storage_may_leave_out(struct storage *storage, const char *path, struct slice what, struct buf *error)
 {
-    if (storage->options.skips_unsupported)
+    if (storage->findings) {
+        fprintf(storage->findings, "%s: %.*s\n", path, SLICE_ARG(what));
+    } else if (storage->options.skips_unsupported) {
         log_warning("Left out of %s: %.*s", path, SLICE_ARG(what));
-    else
+    } else {
         buf_printf(error, "cannot load %s: %.*s. To load the rest without it, set `rdb-skip-unsupported yes`", path,
                    SLICE_ARG(what));
-    return storage->options.skips_unsupported;
+        return false;
+    }
+    storage->stats.total_unsupported_skipped++;
+    return true;
+}
+
+void storage_name_draft(struct storage *storage, struct buf *path, const char *folder, const char *kind,
+                        const char *name)
+{
+    struct buf numbered = { 0 };
+    buf_printf(&numbered, "%s%u", kind, ++storage->drafts);
+    path->len = 0;
+    datafile_draft_path(path, folder, buf_text(&numbered), name);
+    buf_free(&numbered);
+}
+
+bool storage_has_memory_for(const struct storage *storage, size_t bytes)
+{
+    size_t limit = eviction_limit(storage->parts.eviction);
+    return mem_used() + bytes <= (limit ? limit : storage->usable_memory);
+}
+
+void storage_drop_data(struct storage *storage)
+{
+    const struct library_store *libraries = &storage->parts.libraries;
+    keyspace_flush_all(storage->parts.keyspace);
+    libraries->replace(libraries->owner, NULL, 0, NULL);
+}
+
+void storage_note_replaced(const struct storage *storage)
+{
+    if (storage->hooks.replaced)
+        storage->hooks.replaced(storage->hooks.owner);
+}
+
+bool storage_data_is_settled(const struct storage *storage)
+{
+    return !loop_is_nested(storage->parts.loop);
 }

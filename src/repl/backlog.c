@@ -80,6 +80,11 @@ int64_t backlog_spilled(const struct backlog *backlog)
     return (backlog->first_in_memory - backlog->start / BLOCK_SIZE) * BLOCK_SIZE;
 }
 
+int64_t backlog_unwritten(const struct backlog *backlog)
+{
+    return (int64_t)worker_pending(backlog->worker) * BLOCK_SIZE;
+}
+
 static void grow_ring(struct backlog *backlog)
 {
     struct backlog former = *backlog;
@@ -119,6 +124,9 @@ void backlog_trim(struct backlog *backlog, int64_t offset)
     int64_t first = LESSER(offset / BLOCK_SIZE, backlog->first_in_memory + BLOCKS_PER_TRIM);
     if (first * BLOCK_SIZE <= backlog->start)
         return;
+    int64_t oldest = backlog->start / BLOCK_SIZE;
+    if (backlog->spill && first < backlog->first_in_memory)
+        spill_release(backlog->spill, oldest - backlog->spill_base, first - oldest);
     backlog->start = first * BLOCK_SIZE;
     for (; backlog->first_in_memory < first; backlog->first_in_memory++)
         mem_free(*block_at(backlog, backlog->first_in_memory));

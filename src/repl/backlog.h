@@ -24,6 +24,8 @@ int64_t backlog_start(const struct backlog *backlog);
 int64_t backlog_end(const struct backlog *backlog);
 int64_t backlog_memory(const struct backlog *backlog);
 int64_t backlog_spilled(const struct backlog *backlog);
+/* At most so many of those are still on their way to the disk. */
+int64_t backlog_unwritten(const struct backlog *backlog);
 
 void backlog_append(struct backlog *backlog, struct slice bytes);
 /* Lets go of whole blocks before `offset`, a bounded number in each call. */

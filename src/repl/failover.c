@@ -4,18 +4,12 @@
 #include "base/mem.h"
 #include "repl/state.h"
 
-static bool is_at(const struct replica *replica, struct slice host, int64_t port)
-{
-    return replica->traits.port == port && slice_is(host, replica->traits.host);
-}
-
 static const char *check_target(const struct replication *repl, const struct failover_request *request)
 {
-    RING_EACH(node, &repl->replicas) {
-        if (is_at(REPLICA_OF(node), request->host, request->port))
-            return REPLICA_OF(node)->state == REPLICA_ONLINE ? NULL : "ERR FAILOVER target replica is not online.";
-    }
-    return "ERR FAILOVER target HOST and PORT is not a replica.";
+    if (!primary_find_replica(repl->primary, request->host, request->port, PROGRESS_ANY))
+        return "ERR FAILOVER target HOST and PORT is not a replica.";
+    bool is_online = primary_find_replica(repl->primary, request->host, request->port, PROGRESS_ONLINE);
+    return is_online ? NULL : "ERR FAILOVER target replica is not online.";
 }
 
 static const char *check(const struct replication *repl, const struct failover_request *request)
@@ -24,7 +18,7 @@ static const char *check(const struct replication *repl, const struct failover_r
         return "ERR FAILOVER already in progress.";
     if (replication_is_replica(repl))
         return "ERR FAILOVER is not valid when server is a replica.";
-    if (repl->replica_count == 0)
+    if (primary_replica_count(repl->primary) == 0)
         return "ERR FAILOVER requires connected replicas.";
     if (request->force && (!request->timeout_ms || !request->host.ptr))
         return "ERR FAILOVER with force option requires both a timeout and target HOST and IP.";
@@ -54,7 +48,7 @@ bool replication_is_failing_over(const struct replication *repl)
     return repl->failover.state != FAILOVER_NONE;
 }
 
-void failover_end(struct replication *repl)
+static void failover_end(struct replication *repl)
 {
     if (!replication_is_failing_over(repl))
         return;
@@ -71,33 +65,32 @@ void replication_abort_failover(struct replication *repl, const char *cause)
     failover_end(repl);
 }
 
-static const struct replica *find_successor(const struct replication *repl)
+static void handed_over(void *owner, bool accepted)
 {
-    const struct failover *failover = &repl->failover;
-    RING_EACH(node, &repl->replicas) {
-        const struct replica *replica = REPLICA_OF(node);
-        if (replica->state == REPLICA_ONLINE && replica->acked >= history_offset(repl) &&
-            (!failover->host || is_at(replica, slice_of(failover->host), failover->port)))
-            return replica;
-    }
-    return NULL;
+    if (accepted)
+        failover_end(owner);
+    else
+        replication_abort_failover(owner, "the target did not take over");
 }
 
 static void hand_over(struct replication *repl, const char *host, int port)
 {
     repl->failover.state = FAILOVER_HANDING_OVER;
     replication_follow(repl, slice_of(host), port);
+    upstream_hand_over(repl->upstream, handed_over, repl);
 }
 
 void failover_advance(struct replication *repl)
 {
     struct failover *failover = &repl->failover;
-    if (failover->state != FAILOVER_CATCHING_UP || loop_is_nested(repl->parts.loop))
+    if (failover->state != FAILOVER_CATCHING_UP)
         return;
-    const struct replica *successor = find_successor(repl);
+    struct slice host = failover->host ? slice_of(failover->host) : (struct slice){ 0 };
+    const struct replica_traits *successor =
+        primary_find_replica(repl->primary, host, failover->port, PROGRESS_CAUGHT_UP);
     bool is_late = failover->deadline_ms && clock_steady_ms() >= failover->deadline_ms;
     if (successor)
-        hand_over(repl, successor->traits.host, successor->traits.port);
+        hand_over(repl, successor->host, successor->port);
     else if (is_late && failover->force)
         hand_over(repl, failover->host, failover->port);
     else if (is_late)

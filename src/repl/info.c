@@ -1,72 +1,17 @@
 /* Replication as INFO and ROLE show it. */
-#include "base/clock.h"
-#include "repl/download.h"
 #include "repl/state.h"
-
-static long long seconds_since(int64_t then_ms)
-{
-    return (clock_steady_ms() - then_ms) / MS_PER_SECOND;
-}
-
-static void report_download(const struct upstream *upstream, struct stat_sink *sink)
-{
-    int64_t size = upstream->download ? GREATER(download_size(upstream->download), 0) : 0;
-    int64_t received = upstream->download ? download_received(upstream->download) : 0;
-    stat_report(sink, STAT_INT("master_sync_total_bytes", size));
-    stat_report(sink, STAT_INT("master_sync_read_bytes", received));
-    stat_report(sink, STAT_INT("master_sync_left_bytes", GREATER(size - received, 0)));
-    stat_report(sink, STAT_DECIMAL("master_sync_perc", size > 0 ? 100.0 * (double)received / (double)size : 0.0, 2));
-    stat_report(sink, STAT_INT("master_sync_last_io_seconds_ago", seconds_since(upstream->heard_ms)));
-}
 
 static void report_role(void *owner, struct stat_sink *sink)
 {
     const struct replication *repl = owner;
-    const struct upstream *upstream = &repl->upstream;
-    stat_report(sink, STAT_TEXT("role", upstream->host ? "slave" : "master"));
-    if (!upstream->host)
-        return;
-    bool is_up = upstream->state == LINK_UP;
-    bool is_syncing = upstream->state == LINK_DOWNLOADING || upstream->state == LINK_LOADING;
-    size_t unapplied = is_up ? upstream->transaction.len + conn_unread(upstream->conn) : 0;
-    stat_report(sink, STAT_TEXT("master_host", upstream->host));
-    stat_report(sink, STAT_INT("master_port", upstream->port));
-    stat_report(sink, STAT_STATE("master_link_status", is_up, "up", "down"));
-    stat_report(sink, STAT_INT("master_last_io_seconds_ago", is_up ? seconds_since(upstream->heard_ms) : -1));
-    stat_report(sink, STAT_INT("master_sync_in_progress", is_syncing));
-    stat_report(sink, STAT_INT("slave_read_repl_offset", history_offset(repl) + (int64_t)unapplied));
-    stat_report(sink, STAT_INT("slave_repl_offset", history_offset(repl)));
-    if (is_syncing)
-        report_download(upstream, sink);
-    if (!is_up)
-        stat_report(sink, STAT_INT("master_link_down_since_seconds",
-                                   upstream->down_ms ? seconds_since(upstream->down_ms) : -1));
-    stat_report(sink, STAT_INT("slave_priority", repl->options.priority));
-    stat_report(sink, STAT_INT("slave_read_only", repl->options.read_only));
-    stat_report(sink, STAT_INT("replica_announced", repl->options.announced));
+    stat_report(sink, STAT_TEXT("role", replication_is_replica(repl) ? "slave" : "master"));
+    if (replication_is_replica(repl))
+        upstream_report_link(repl->upstream, sink);
 }
 
 static void report_replicas(void *owner, struct stat_sink *sink)
 {
-    static const char *const states[] = { [REPLICA_WAITING] = "wait_bgsave",
-                                          [REPLICA_RECEIVING] = "send_bulk",
-                                          [REPLICA_LOADING] = "online",
-                                          [REPLICA_ONLINE] = "online" };
-    const struct replication *repl = owner;
-    if (repl->options.min_replicas > 0 && repl->options.max_lag_seconds > 0)
-        stat_report(sink, STAT_INT("min_slaves_good_slaves", replicas_keeping_up(repl)));
-    int64_t index = 0;
-    RING_EACH(node, &repl->replicas) {
-        const struct replica *replica = REPLICA_OF(node);
-        struct stat_value parts[] = {
-            STAT_TEXT("ip", replica->traits.host),
-            STAT_INT("port", replica->traits.port),
-            STAT_TEXT("state", states[replica->state]),
-            STAT_INT("offset", GREATER(replica->acked, 0)),
-            STAT_INT("lag", replica->state >= REPLICA_LOADING ? seconds_since(replica->heard_ms) : 0),
-        };
-        stat_report_numbered(sink, "slave", index++, parts, ARRAY_LEN(parts));
-    }
+    primary_report_replicas(((const struct replication *)owner)->primary, sink);
 }
 
 static void write_failover_state(void *owner, struct buf *out)
@@ -80,39 +25,39 @@ static void write_failover_state(void *owner, struct buf *out)
 
 static const struct history *history_of(const struct replication *repl)
 {
-    return &repl->history;
+    return repl->history;
 }
 
 static void write_id(void *owner, struct buf *out)
 {
-    buf_append(out, slice_of(history_of(owner)->id));
+    buf_append(out, slice_of(history_id(history_of(owner))));
 }
 
 static void write_former_id(void *owner, struct buf *out)
 {
-    buf_append(out, slice_of(history_of(owner)->former_id));
+    buf_append(out, slice_of(history_former_id(history_of(owner))));
 }
 
 static int64_t read_replica_count(void *owner)
 {
     const struct replication *repl = owner;
-    return (int64_t)repl->replica_count;
+    return (int64_t)primary_replica_count(repl->primary);
 }
 
 static int64_t read_offset(void *owner)
 {
-    return history_offset(owner);
+    return history_offset(history_of(owner));
 }
 
 static int64_t read_former_end(void *owner)
 {
-    int64_t end = history_of(owner)->former_end;
+    int64_t end = history_former_end(history_of(owner));
     return end < 0 ? -1 : end + 1;
 }
 
 static int64_t read_backlog_active(void *owner)
 {
-    return history_of(owner)->backlog != NULL;
+    return history_backlog(history_of(owner)) != NULL;
 }
 
 static int64_t read_backlog_size(void *owner)
@@ -123,7 +68,7 @@ static int64_t read_backlog_size(void *owner)
 
 static int64_t measure_backlog(void *owner, int64_t (*measure)(const struct backlog *backlog))
 {
-    return read_backlog_active(owner) ? measure(history_of(owner)->backlog) : 0;
+    return read_backlog_active(owner) ? measure(history_backlog(history_of(owner))) : 0;
 }
 
 static int64_t read_backlog_first_byte(void *owner)
@@ -164,41 +109,10 @@ void repl_register_stats(struct replication *repl)
     registry_add_stats(repl->parts.registry, repl_stat_table, ARRAY_LEN(repl_stat_table), &repl->stats, repl);
 }
 
-static void reply_as_primary(const struct replication *repl, struct reply *reply)
-{
-    reply_array(reply, 3);
-    reply_text(reply, "master");
-    reply_int(reply, history_offset(repl));
-    size_t begun = reply_begin(reply);
-    size_t count = 0;
-    RING_EACH(node, &repl->replicas) {
-        const struct replica *replica = REPLICA_OF(node);
-        if (replica->state < REPLICA_LOADING)
-            continue;
-        reply_array(reply, 3);
-        reply_text(reply, replica->traits.host);
-        reply_bulk_int(reply, replica->traits.port);
-        reply_bulk_int(reply, GREATER(replica->acked, 0));
-        count++;
-    }
-    reply_array_end(reply, begun, count);
-}
-
 void replication_reply_role(const struct replication *repl, struct reply *reply)
 {
-    static const char *const states[] = {
-        [LINK_WAITING] = "connect",  [LINK_CONNECTING] = "connecting", [LINK_HANDSHAKE] = "handshake",
-        [LINK_DOWNLOADING] = "sync", [LINK_LOADING] = "sync",          [LINK_UP] = "connected"
-    };
-    const struct upstream *upstream = &repl->upstream;
-    if (!upstream->host) {
-        reply_as_primary(repl, reply);
-        return;
-    }
-    reply_array(reply, 5);
-    reply_text(reply, "slave");
-    reply_text(reply, upstream->host);
-    reply_int(reply, upstream->port);
-    reply_text(reply, states[upstream->state]);
-    reply_int(reply, upstream->state == LINK_UP ? history_offset(repl) : -1);
+    if (replication_is_replica(repl))
+        upstream_reply_role(repl->upstream, reply);
+    else
+        primary_reply_role(repl->primary, reply);
 }

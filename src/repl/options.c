@@ -1,4 +1,3 @@
-#include "base/mem.h"
 #include "base/number.h"
 #include "base/text.h"
 #include "repl/state.h"
@@ -11,9 +10,7 @@ static bool set_primary(struct upstream *upstream, const struct words *words)
     if (!none && (words->count != 2 || !replication_is_host(words->items[0]) || !parse_int(words->items[1], &port) ||
                   port < 0 || port > UINT16_MAX))
         return false;
-    mem_free(upstream->host);
-    upstream->host = none ? NULL : mem_text(words->items[0]);
-    upstream->port = (int)port;
+    upstream_set(upstream, none ? (struct slice){ 0 } : words->items[0], (int)port);
     return true;
 }
 
@@ -23,7 +20,7 @@ static bool parse_primary(void *owner, struct slice text, struct buf *error)
     struct words words;
     bool valid = words_split(text, &words);
     if (valid) {
-        valid = set_primary(&repl->upstream, &words);
+        valid = set_primary(repl->upstream, &words);
         words_free(&words);
     }
     if (!valid)
@@ -35,7 +32,7 @@ static void format_primary(void *owner, struct buf *out)
 {
     const struct replication *repl = owner;
     if (replication_is_replica(repl))
-        buf_printf(out, "%s %d", repl->upstream.host, repl->upstream.port);
+        buf_printf(out, "%s %d", upstream_host(repl->upstream), upstream_port(repl->upstream));
 }
 
 static bool apply_gates(void *owner, struct buf *error UNUSED)

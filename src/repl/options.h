@@ -33,6 +33,8 @@ enum stream_error_behavior {
     X(choice, on_error, "propagation-error-behavior", .initial = "resync", \
       .choices = OPTION_CHOICES("resync", "ignore", "panic", "panic-on-replicas"), \
       .doc = "When a command from the primary fails, log it and then: copy the data anew, go on, or stop.") \
+    X(flag, ignores_disk_errors, "replica-ignore-disk-write-errors", .initial = "no", \
+      .doc = "A replica confirms its primary's writes even while it cannot write its log.") \
     X(number, timeout_seconds, "repl-timeout", .initial = "60", .min = 1, .max = INT32_MAX, \
       .doc = "Seconds of silence after which either side drops the link.") \
     X(number, ping_seconds, "repl-ping-replica-period", .alias = "repl-ping-slave-period", .initial = "10", .min = 1, \

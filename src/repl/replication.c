@@ -1,4 +1,4 @@
-/* The life of replication, and changes of role. */
+/* The life of replication and changes of role. The rest of the face is passed on to one of the two sides. */
 #include <ctype.h>
 
 #include "base/clock.h"
@@ -13,7 +13,7 @@ enum {
 
 bool replication_is_replica(const struct replication *repl)
 {
-    return repl->upstream.host != NULL;
+    return upstream_host(repl->upstream) != NULL;
 }
 
 bool replication_is_host(struct slice text)
@@ -25,29 +25,14 @@ bool replication_is_host(struct slice text)
     return text.len > 0 && text.len <= HOST_MAX;
 }
 
-bool repl_timed_out(const struct replication *repl, int64_t since_ms, int64_t now_ms)
-{
-    return now_ms - since_ms > repl->options.timeout_seconds * MS_PER_SECOND;
-}
-
-static void set_gate(struct replication *repl, enum gate gate, bool closed, const char *error)
-{
-    if (closed != (exec_gate(repl->parts.exec, gate) != NULL))
-        exec_set_gate(repl->parts.exec, gate, closed ? error : NULL);
-}
-
 void repl_update_gates(struct replication *repl)
 {
-    const struct repl_options *options = &repl->options;
-    bool is_replica = replication_is_replica(repl);
-    bool counts_replicas = !is_replica && options->min_replicas > 0 && options->max_lag_seconds > 0;
     /* Until a failover has ended, writes are held rather than refused: it may yet be abandoned. */
-    set_gate(repl, GATE_READ_ONLY, is_replica && options->read_only && !replication_is_failing_over(repl),
-             "READONLY You can't write against a read only replica.");
-    set_gate(repl, GATE_STALE, is_replica && !options->serve_stale && repl->upstream.state != LINK_UP,
-             "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.");
-    set_gate(repl, GATE_FEW_REPLICAS, counts_replicas && (int64_t)replicas_keeping_up(repl) < options->min_replicas,
-             "NOREPLICAS Not enough good replicas to write.");
+    repl_set_gate(repl->parts.exec, GATE_READ_ONLY,
+                  replication_is_replica(repl) && repl->options.read_only && !replication_is_failing_over(repl),
+                  "READONLY You can't write against a read only replica.");
+    upstream_update_gate(repl->upstream);
+    primary_update_gate(repl->primary);
 }
 
 static void assume_role(struct replication *repl)
@@ -55,23 +40,22 @@ static void assume_role(struct replication *repl)
     bool is_replica = replication_is_replica(repl);
     exec_set_replica(repl->parts.exec, is_replica);
     log_set_role(is_replica ? 'S' : 'M');
-    history_update_sink(repl);
+    history_set_copied(repl->history, is_replica);
     repl_update_gates(repl);
 }
 
 bool replication_follow(struct replication *repl, struct slice host, int port)
 {
-    struct upstream *upstream = &repl->upstream;
-    if (upstream->host && slice_is(host, upstream->host) && port == upstream->port)
+    const char *followed = upstream_host(repl->upstream);
+    if (followed && slice_is(host, followed) && port == upstream_port(repl->upstream)) {
+        upstream_retry_now(repl->upstream);
         return false;
+    }
     /* Inside a transaction, the writes so far still belong to the former role's stream. */
-    struct propagation *propagation = exec_propagation(repl->parts.exec);
-    propagation_flush(propagation, true);
-    if (!upstream->host)
-        repl->history.stream_db = GREATER(propagation_selected_db(propagation, SINK_REPLICAS), 0);
-    upstream_set(repl, host, port);
+    propagation_flush(exec_propagation(repl->parts.exec), true);
+    upstream_set(repl->upstream, host, port);
     assume_role(repl);
-    log_notice("Now a replica of %s:%d", upstream->host, port);
+    log_notice("Now a replica of %s:%d", upstream_host(repl->upstream), port);
     blocking_interrupt_all(repl->parts.blocking, "UNBLOCKED force unblock from blocking operation, instance state "
                                                  "changed (master -> replica?)");
     return true;
@@ -81,45 +65,120 @@ void replication_promote(struct replication *repl)
 {
     if (!replication_is_replica(repl))
         return;
-    upstream_set(repl, (struct slice){ 0 }, 0);
-    history_rename(repl, NULL);
-    repl->alone_ms = clock_steady_ms();
+    upstream_set(repl->upstream, (struct slice){ 0 }, 0);
+    history_rename(repl->history, NULL);
     assume_role(repl);
-    log_notice("Now a primary, from offset %lld", (long long)history_offset(repl));
+    log_notice("Now a primary, from offset %lld", (long long)history_offset(repl->history));
+}
+
+static const char *take_over(struct replication *repl, struct slice id)
+{
+    if (!replication_is_replica(repl))
+        return "ERR PSYNC FAILOVER can't be sent to a master.";
+    if (!slice_is(id, history_id(repl->history)))
+        return "ERR PSYNC FAILOVER replid must match my replid.";
+    replication_promote(repl);
+    return NULL;
+}
+
+const char *replication_serve(struct replication *repl, struct client *client, const struct sync_request *request)
+{
+    if (!client->conn || (client->flags & (CLIENT_PRIMARY | CLIENT_MONITOR | CLIENT_SUBSCRIBED | CLIENT_TRACKING)))
+        return "ERR This connection cannot become a replica";
+    const struct replica_traits *traits = replication_traits(repl, client);
+    if (traits->content != SNAPSHOT_EVERYTHING && !traits->snapshot_only)
+        return "ERR Filtered replica requires rdb-only";
+    const char *refusal = request->takes_over ? take_over(repl, request->id) : NULL;
+    if (refusal)
+        return refusal;
+    if (replication_is_failing_over(repl))
+        return "NOMASTERLINK Can't SYNC while failing over";
+    if (replication_is_replica(repl) && !upstream_is_up(repl->upstream))
+        return "NOMASTERLINK Can't SYNC while not connected with my master";
+    primary_serve(repl->primary, client, request);
+    return NULL;
+}
+
+struct replica_traits *replication_traits(struct replication *repl, struct client *client)
+{
+    return primary_traits(repl->primary, client);
+}
+
+void replication_wait(struct replication *repl, struct call *call, const struct wait_request *request)
+{
+    primary_wait(repl->primary, call, request);
+}
+
+void replication_request_acks(struct replication *repl)
+{
+    primary_request_acks(repl->primary);
+}
+
+size_t replication_replicas_behind(const struct replication *repl)
+{
+    return primary_replicas_behind(repl->primary);
+}
+
+void replication_log_replicas_behind(const struct replication *repl)
+{
+    primary_log_replicas_behind(repl->primary);
+}
+
+void replication_send_ack(struct replication *repl)
+{
+    upstream_request_report(repl->upstream);
 }
 
 static void before_replies(void *owner)
 {
     struct replication *repl = owner;
-    feed_replicas(repl);
-    follow_report(repl);
-    failover_advance(repl);
+    primary_feed(repl->primary);
+    upstream_report(repl->upstream);
 }
 
-static void expire_backlog(struct replication *repl, int64_t now_ms)
+static void after_turn(void *owner)
 {
-    int64_t lifetime_ms = repl->options.backlog_seconds * MS_PER_SECOND;
-    if (repl->history.backlog && repl->replica_count == 0 && !replication_is_replica(repl) && lifetime_ms > 0 &&
-        now_ms - repl->alone_ms > lifetime_ms) {
-        log_notice("No replica for repl-backlog-ttl seconds: the backlog is freed");
-        history_forget(repl);
-    }
+    failover_advance(owner);
 }
 
 void replication_tick(struct replication *repl)
 {
     int64_t now_ms = clock_steady_ms();
-    transfers_start_due(repl);
-    feed_ping(repl, now_ms);
-    waits_serve(repl);
-    own_expiry_tick(repl->own_expiry);
-    repl_update_gates(repl);
+    /* A failover waits for a replica to reach the offset, so no ping may move that. */
+    primary_tick(repl->primary, now_ms, !replication_is_failing_over(repl));
+    upstream_tick(repl->upstream);
     if (now_ms - repl->beat_ms < MS_PER_SECOND)
         return;
     repl->beat_ms = now_ms - (now_ms - repl->beat_ms) % MS_PER_SECOND;
-    replicas_beat(repl, now_ms);
-    upstream_beat(repl, now_ms);
-    expire_backlog(repl, now_ms);
+    primary_beat(repl->primary, now_ms);
+    upstream_beat(repl->upstream, now_ms);
+}
+
+static void drop_replicas(void *owner, const char *cause)
+{
+    primary_drop_replicas(((struct replication *)owner)->primary, cause);
+}
+
+static void describe_snapshot(void *owner, struct origin *origin)
+{
+    history_describe(((const struct replication *)owner)->history, origin);
+}
+
+static void note_restored(void *owner, const struct origin *origin)
+{
+    history_restored(((struct replication *)owner)->history, origin);
+}
+
+static void note_synced(void *owner)
+{
+    primary_serve_waiters(((struct replication *)owner)->primary);
+}
+
+static void note_replaced(void *owner)
+{
+    struct replication *repl = owner;
+    history_forget(repl->history);
+    upstream_note_data_replaced(repl->upstream);
 }
 
 struct replication *replication_new(const struct replication_parts *parts)
@@ -127,50 +186,36 @@ struct replication *replication_new(const struct replication_parts *parts)
     struct replication *repl = MEM_NEW(struct replication);
     repl->parts = *parts;
     repl->worker = worker_new("ferry-repl");
-    repl->sync_starter = task_new(parts->loop, transfers_start_due, repl);
-    repl->own_expiry = own_expiry_new(&repl->parts);
-    ring_init(&repl->replicas);
-    ring_init(&repl->transfers);
-    ring_init(&repl->waiters);
-    upstream_init(repl);
-    history_name_afresh(repl);
-
+    repl->history = history_new(&repl->parts, repl->worker, drop_replicas, repl);
+    struct repl_context context = { &repl->parts, &repl->options, &repl->stats, repl->history, repl->worker };
+    repl->primary = primary_new(context);
+    repl->upstream = upstream_new(context);
     repl_register_options(repl);
     repl_register_stats(repl);
-    clients_on_close(parts->clients, replicas_client_closed, repl);
-    clients_on_close(parts->clients, upstream_client_closed, repl);
-    persistence_set_hooks(parts->persistence,
-                          (struct persistence_hooks){ history_describe, history_restored, waits_serve, repl });
+    persistence_set_hooks(parts->persistence, (struct persistence_hooks){ describe_snapshot, note_restored, note_synced,
+                                                                          note_replaced, repl });
     return repl;
 }
 
 void replication_start(struct replication *repl)
 {
     loop_add_hook(repl->parts.loop, LOOP_PERSIST, before_replies, repl);
+    loop_add_hook(repl->parts.loop, LOOP_SETTLED, after_turn, repl);
     assume_role(repl);
-    if (replication_is_replica(repl))
-        task_soon(repl->upstream.next_step);
 }
 
 void replication_stop(struct replication *repl)
 {
-    repl->acks_wanted = false;
-    feed_replicas(repl);
-    replicas_drop_all(repl, "we are shutting down");
-    transfers_end_all(repl);
-    upstream_set(repl, (struct slice){ 0 }, 0);
+    primary_stop(repl->primary);
+    upstream_set(repl->upstream, (struct slice){ 0 }, 0);
 }
 
 void replication_free(struct replication *repl)
 {
-    backlog_free(repl->history.backlog);
+    upstream_free(repl->upstream);
+    primary_free(repl->primary);
+    history_free(repl->history);
     worker_free(repl->worker);
-    own_expiry_free(repl->own_expiry);
-    task_free(repl->sync_starter);
-    task_free(repl->upstream.next_step);
-    task_free(repl->upstream.keepalive);
-    arguments_free(&repl->report);
-    mem_free(repl->upstream.host);
     mem_free(repl->failover.host);
     mem_free(repl);
 }

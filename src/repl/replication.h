@@ -1,6 +1,7 @@
 /*
  * Replication in both roles, over Redis's protocol. A server is a primary unless it follows another, and may feed
- * replicas either way. This is the face that the other layers see; repl/state.h is shared within the folder.
+ * replicas either way. This is the face that the other layers see; behind it, repl/primary and repl/replica are the two
+ * sides.
  */
 #pragma once
 
@@ -18,6 +19,7 @@ struct replication_parts {
     struct tls *tls;
     struct dict_env *dicts;
     struct keyspace *keyspace;
+    struct eviction *eviction;
     struct clients *clients;
     struct blocking *blocking;
     struct exec *exec;

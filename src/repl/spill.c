@@ -23,6 +23,12 @@ struct spill_write {
     char *block;
 };
 
+struct spill_hole {
+    int fd;
+    off_t position;
+    off_t size;
+};
+
 struct spill_read {
     struct spill *spill;
     off_t position;
@@ -96,6 +102,25 @@ void spill_write(struct spill *spill, int64_t number, char *block)
 
 static void wake(void *owner UNUSED)
 {
+}
+
+static void release_job(void *argument)
+{
+    struct spill_hole *hole = argument;
+    fallocate(hole->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, hole->position, hole->size);
+    mem_free(hole);
+}
+
+void spill_release(struct spill *spill, int64_t first, int64_t count)
+{
+    for (int64_t end = first + count; first < end;) {
+        int64_t slot = first % spill->slots;
+        int64_t run = LESSER(end - first, spill->slots - slot);
+        struct spill_hole *hole = MEM_NEW(struct spill_hole);
+        *hole = (struct spill_hole){ spill->fd, slot * BLOCK_SIZE, run * BLOCK_SIZE };
+        worker_submit(spill->worker, release_job, hole);
+        first += run;
+    }
 }
 
 static void read_job(void *argument)

@@ -27,6 +27,9 @@ int spill_failure(const struct spill *spill);
 /* Takes the block, which came from mem_alloc(). */
 void spill_write(struct spill *spill, int64_t number, char *block);
 
+/* Gives the disk space of blocks back, where the file system can. */
+void spill_release(struct spill *spill, int64_t first, int64_t count);
+
 /* Starts to read up to `count` blocks. The loop turns when they are there. */
 struct spill_read *spill_read_start(struct spill *spill, int64_t first, int64_t count);
 /* Empty until then, and for ever after a failure. */

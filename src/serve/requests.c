@@ -80,7 +80,10 @@ static NOINLINE bool run_for_primary(struct client *client, const struct request
     serving->unwanted_replies = (struct buf){ 0 };
     client->reply.out = &replies;
     uint32_t errors = client->reply.errors;
-    bool ran = request->argc == 0 || exec_dispatch(serving->parts.exec, client, request);
+    struct request resolved = *request;
+    if (!request->command && request->argc > 0)
+        resolved.command = command_table_resolve_replayed(serving->parts.commands, request->argc, request->argv);
+    bool ran = request->argc == 0 || exec_dispatch(serving->parts.exec, client, &resolved);
     struct slice error = client->reply.errors != errors ? reply_last_error(&client->reply) : SLICE("");
     client->reply.out = output;
     if (ran)

@@ -8,6 +8,7 @@
 struct serving_parts {
     struct loop *loop;
     struct net *net;
+    struct command_table *commands;
     struct keyspace *keyspace;
     struct eviction *eviction;
     struct clients *clients;

@@ -156,8 +156,6 @@ static const struct option_spec foreign_options[] = {
     NUMBER("replica-full-sync-buffer-limit", "0", one_connection),
     FLAG("repl-mptcp", "no", one_connection),
 
-    WORDS("repl-diskless-load", "disabled", "A replica always receives its primary's snapshot into a file."),
-
     NUMBER("commandlog-large-reply-max-len", "128", no_commandlog),
     NUMBER("commandlog-large-request-max-len", "128", no_commandlog),
     NUMBER("commandlog-reply-larger-than", "1048576", no_commandlog),
@@ -179,7 +177,6 @@ static const struct option_spec foreign_options[] = {
 
     FLAG("extended-redis-compatibility", "no", always_so),
     FLAG("lua-replicate-commands", "yes", always_so),
-    FLAG("replica-ignore-disk-write-errors", "yes", always_so),
 };
 
 void foreign_options_add(struct registry *registry)

@@ -7,8 +7,8 @@
 #include "base/version.h"
 #include "control/admin.h"
 #include "control/shutdown.h"
-#include "persist/check.h"
 #include "server/arguments.h"
+#include "server/checker.h"
 #include "server/dump.h"
 #include "server/foreign_options.h"
 #include "server/logging.h"
@@ -16,14 +16,14 @@
 #include "server/server.h"
 
 static const char usage[] = "Usage: ferry-server [FILE.conf] [-] [--OPTION VALUE ...]\n"
-                            "       ferry-server --check FILE [--fix]\n"
+                            "       ferry-server --check FILE [--fix] [FILE.conf] [--OPTION VALUE ...]\n"
                             "       ferry-server --dump-config | --dump-commands | --version | --help\n"
                             "\n"
                             "Runs a key-value server for Redis clients. Options have Redis's names and syntax.\n"
                             "They are read from FILE.conf, then from standard input if - is given, then from\n"
                             "the command line.\n"
                             "\n"
-                            "  --check FILE     validate a snapshot, an append-only file or its folder\n"
+                            "  --check FILE     try a snapshot, an append-only file or its folder as start-up would\n"
                             "  --fix            cut a damaged append-only file at the damage, keeping a copy\n"
                             "  --dump-config    list every option, with its default and meaning, as JSON\n"
                             "  --dump-commands  list every command as JSON\n"
@@ -97,14 +97,12 @@ static int run_server(int count, char **words)
     return ok ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-static int run_check(int count, char **words)
+static int run_check(const char *name, int count, char **words)
 {
-    bool fixes_first = count == 2 && strcmp(words[0], "--fix") == 0;
-    bool fixes = fixes_first || (count == 2 && strcmp(words[1], "--fix") == 0);
-    if (count == 1 + fixes)
-        return check_data_file(words[fixes_first], fixes, stdout);
-    fputs(usage, stderr);
-    return EXIT_FAILURE;
+    struct program program = program_new();
+    int status = checker_run(program.server, name, count, words);
+    program_end(&program);
+    return status;
 }
 
 static int print(struct slice text)
@@ -132,7 +130,9 @@ int main(int argc, char **argv)
     if (slice_is(first, "--version") || slice_is(first, "-v"))
         return print(SLICE("Ferry server v=" FERRY_VERSION " redis_version=" COMPATIBLE_REDIS_VERSION "\n"));
     if (slice_is(first, "--check"))
-        return run_check(argc - 2, argv + 2);
+        return run_check(argv[0], argc - 2, argv + 2);
+    if (argc > 0 && checker_is_named(argv[0]))
+        return run_check(argv[0], argc - 1, argv + 1);
     if (slice_is(first, "--dump-config"))
         return run_dump(dump_config);
     if (slice_is(first, "--dump-commands"))

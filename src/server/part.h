@@ -9,6 +9,8 @@ struct part {
     void (*create)(struct services *services);
     /* Acts on the options. False, with the cause in `error`, stops start-up. */
     bool (*start)(struct services *services, struct buf *error);
+    /* Its start is needed to load data, and opens no file or socket: --check starts only these parts. */
+    bool starts_offline;
     /* After every part has started and clients can connect: brings in the data. */
     bool (*load)(struct services *services, struct buf *error);
     /* `hz` times a second, never in a nested turn. */

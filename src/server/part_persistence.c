@@ -1,4 +1,5 @@
 /* Snapshots and the append-only log. */
+#include "cmd/persist/digest.h"
 #include "persist/persistence.h"
 #include "script/library.h"
 #include "script/scripting.h"
@@ -33,10 +34,12 @@ static void create_persistence(struct services *services)
         .commands = services->commands,
         .keyspace = services->keyspace,
 
+        .eviction = services->eviction,
         .clients = services->clients,
         .exec = services->exec,
         .latency = services->latency,
         .libraries = { each_library, replace_libraries, services },
+        .digest = digest_keyspace,
     });
 }
 

@@ -12,6 +12,7 @@ static void create(struct services *services)
         .tls = services->tls,
         .dicts = services->dicts,
         .keyspace = services->keyspace,
+        .eviction = services->eviction,
         .clients = services->clients,
         .blocking = services->blocking,
         .exec = services->exec,

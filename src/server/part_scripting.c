@@ -32,6 +32,8 @@ static void destroy_scripting(struct services *services)
     scripting_free(services->scripting);
 }
 
-const struct part scripting_part = {
-    .create = create_scripting, .start = start_scripting, .stop = stop_scripting, .destroy = destroy_scripting
-};
+const struct part scripting_part = { .create = create_scripting,
+                                     .start = start_scripting,
+                                     .starts_offline = true,
+                                     .stop = stop_scripting,
+                                     .destroy = destroy_scripting };

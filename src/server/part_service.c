@@ -32,6 +32,7 @@ static void create(struct services *services)
     services->serving = serving_new(&(struct serving_parts){
         .loop = services->loop,
         .net = services->net,
+        .commands = services->commands,
         .keyspace = services->keyspace,
         .eviction = services->eviction,
         .clients = services->clients,

@@ -40,4 +40,4 @@ static void destroy(struct services *services)
     loop_free(services->loop);
 }
 
-const struct part store_part = { .create = create, .start = start, .destroy = destroy };
+const struct part store_part = { .create = create, .start = start, .starts_offline = true, .destroy = destroy };

@@ -72,6 +72,15 @@ bool server_start(struct server *server, struct buf *error)
     return true;
 }
 
+bool server_start_offline(struct server *server, struct buf *error)
+{
+    for (size_t i = 0; i < ARRAY_LEN(parts); i++) {
+        if (parts[i]->starts_offline && !parts[i]->start(&server->services, error))
+            return false;
+    }
+    return true;
+}
+
 bool server_load(struct server *server, struct buf *error)
 {
     for (size_t i = 0; i < ARRAY_LEN(parts) && !loop_is_stopping(server->services.loop); i++) {

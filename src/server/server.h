@@ -10,6 +10,8 @@ struct server *server_new(void);
 struct services *server_services(struct server *server);
 /* Each returns false with the cause in `error`. Clients are answered, with -LOADING, during the second. */
 bool server_start(struct server *server, struct buf *error);
+/* Instead of that, for checking files: readies the server to hold data, and nothing else. */
+bool server_start_offline(struct server *server, struct buf *error);
 bool server_load(struct server *server, struct buf *error);
 /* Stops the parts that were started, and frees everything if the build looks for leaks or counts lines. */
 void server_end(struct server *server);

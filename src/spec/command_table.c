@@ -179,6 +179,20 @@ struct command_slot *command_table_resolve(const struct command_table *table, si
     return slot && UNLIKELY(slot->subcommand_count > 0) && argc > 1 ? find_subcommand(slot, argv[1]) : slot;
 }
 
+struct command_slot *command_table_resolve_replayed(const struct command_table *table, size_t argc,
+                                                    const struct slice *argv)
+{
+    if (LIKELY(command_table_find(table, argv[0])))
+        return command_table_resolve(table, argc, argv);
+    struct command_slot *slot = command_table_find_full(table, argv[0]);
+    if (!slot || slot->parent)
+        return NULL;
+    if (slot->subcommand_count > 0 && argc > 1)
+        slot = find_subcommand(slot, argv[1]);
+    /* A hidden CONFIG or SHUTDOWN stays hidden. */
+    return slot && (!(slot->flags & CMD_ADMIN) || slice_is(argv[0], "replconf")) ? slot : NULL;
+}
+
 bool command_table_rename(struct command_table *table, struct slice name, struct slice new_name)
 {
     struct name *old = &table->index[place_of(table, name)];

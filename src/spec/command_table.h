@@ -36,5 +36,11 @@ struct command_slot *command_table_find(const struct command_table *table, struc
 struct command_slot *command_table_find_full(const struct command_table *table, struct slice full_name);
 /* The command or subcommand that a request names; NULL if either is unknown. The arity is not checked. */
 struct command_slot *command_table_resolve(const struct command_table *table, size_t argc, const struct slice *argv);
+/*
+ * The same for a command from a log or a primary. Servers write DEL, SELECT and others under their true names, whatever
+ * `rename-command` has made of those.
+ */
+struct command_slot *command_table_resolve_replayed(const struct command_table *table, size_t argc,
+                                                    const struct slice *argv);
 /* Gives a command another name for clients, or none if that is empty. False if it is unknown or the name is taken. */
 bool command_table_rename(struct command_table *table, struct slice name, struct slice new_name);

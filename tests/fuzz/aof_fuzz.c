@@ -1,6 +1,7 @@
 /*
  * The append-only log: a manifest and the files a, b and c, with the byte 0x1c between them. Without a manifest the
- * first file is an old single one. A log that a server has loaded, and perhaps mended, must then scan as sound.
+ * first file is an old single one. A log that a server has loaded, and perhaps mended, must pass --check, and the
+ * reverse.
  */
 #include <dirent.h>
 #include <unistd.h>
@@ -23,7 +24,7 @@ static void put_file(const char *path, struct slice contents)
 {
     struct scan scan = scan_open(contents, 0);
     while (scan_next(&scan))
-        ASSERT(scan.argc > 0);
+        ASSERT(scan.words.count > 0);
     ASSERT(scan.sound_size <= contents.len);
     scan_free(&scan);
 
@@ -40,28 +41,39 @@ static void remove_files(const char *folder)
     closedir(listing);
 }
 
-static bool is_loaded(bool skips)
+static struct sandbox *new_sandbox(bool skips)
 {
     /* A logged script may run for ever. */
     static const char *const scripts[] = { "eval", "evalsha", "fcall" };
     struct sandbox *sandbox = sandbox_new(skips ? "rdb-skip-unsupported yes" : "");
-    const struct services *services = sandbox_services(sandbox);
     for (size_t i = 0; i < ARRAY_LEN(scripts); i++)
-        command_table_rename(services->commands, slice_of(scripts[i]), SLICE(""));
+        command_table_find(sandbox_services(sandbox)->commands, slice_of(scripts[i]))->flags = CMD_READONLY;
+    return sandbox;
+}
+
+static bool passes_check(const char *path, bool skips)
+{
+    struct sandbox *sandbox = new_sandbox(skips);
+    FILE *nowhere = fopen("/dev/null", "w");
+    bool passes = check_data_file(sandbox_services(sandbox)->persistence, path, false, nowhere);
+    fclose(nowhere);
+    sandbox_free(sandbox);
+    return passes;
+}
+
+static bool is_loaded(bool skips)
+{
+    struct sandbox *sandbox = new_sandbox(skips);
+    struct aof *aof = persistence_aof(sandbox_services(sandbox)->persistence);
     struct buf error = { 0 };
-    bool loaded = aof_load(persistence_aof(services->persistence), &error) == AOF_LOADED;
+    struct log_files files;
+    aof_find_files(aof, &files);
+    bool loaded = aof_open(aof, &error) && aof_load(aof, &files, NULL, &error);
     ASSERT(loaded == (error.len == 0));
+    log_files_free(&files);
     buf_free(&error);
     sandbox_free(sandbox);
     return loaded;
-}
-
-static bool passes_check(const char *path)
-{
-    FILE *nowhere = fopen("/dev/null", "w");
-    bool passes = check_data_file(path, false, nowhere) == 0;
-    fclose(nowhere);
-    return passes;
 }
 
 void fuzz_one(struct slice input)
@@ -75,9 +87,8 @@ void fuzz_one(struct slice input)
     for (size_t i = 0; i < ARRAY_LEN(paths); i++)
         put_file(i == 0 && manifest.len == 0 ? OLD_FILE : paths[i], fuzz_take_until(&input, SEPARATOR));
 
-    bool loaded = is_loaded(skips);
-    bool passes = passes_check(manifest.len > 0 ? FOLDER : OLD_FILE);
-    ASSERT(passes || !loaded || skips);
+    bool passes = passes_check(manifest.len > 0 ? FOLDER : OLD_FILE, skips);
+    ASSERT(is_loaded(skips) == passes);
     remove_files(FOLDER);
     remove_files(".");
 }

@@ -5,6 +5,7 @@
 #include <ctype.h>
 
 #include "base/file.h"
+#include "repl/replica/state.h"
 #include "repl/state.h"
 #include "support/fuzz.h"
 #include "support/sandbox.h"
@@ -29,14 +30,14 @@ struct session {
 static bool play_primary(void *owner)
 {
     struct session *session = owner;
-    struct upstream *upstream = &session->repl->upstream;
-    ASSERT(upstream->state != LINK_UP || session->repl->history.backlog);
+    struct upstream *upstream = session->repl->upstream;
+    ASSERT(upstream->state != LINK_UP || history_backlog(upstream->history));
     if (session->input.len == 0)
         return ++session->idle_turns < LAST_TURNS;
     if (upstream->state == LINK_WAITING) {
         task_soon(upstream->next_step);
     } else if (upstream->state == LINK_CONNECTING) {
-        handshake_begin(session->repl);
+        handshake_begin(upstream);
     } else {
         struct slice piece = slice_head(session->input, session->read_size);
         sandbox_exchange(sandbox_outgoing_end(), piece);
@@ -71,7 +72,7 @@ void fuzz_one(struct slice input)
     struct sandbox *sandbox = sandbox_new(choices & IGNORES_ERRORS ? "propagation-error-behavior ignore" : "");
     struct session session = { sandbox_services(sandbox)->replication, input, read_size };
     if (choices & CAN_RESUME)
-        history_begin(session.repl);
+        history_begin(session.repl->history);
     replication_follow(session.repl, SLICE("primary"), 1);
     sandbox_run(sandbox, play_primary, &session);
     sandbox_free(sandbox);

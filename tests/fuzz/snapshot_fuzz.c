@@ -4,7 +4,7 @@
 #include "base/file.h"
 #include "cmd/persist/digest.h"
 #include "persist/reader.h"
-#include "persist/saver.h"
+#include "persist/snapshot.h"
 #include "support/fuzz.h"
 #include "support/loose_values.h"
 #include "support/sandbox.h"
@@ -43,8 +43,8 @@ static bool load(struct services *services, struct slice contents)
     ASSERT(fd >= 0 && file_write(fd, &contents));
     close(fd);
     struct buf error = { 0 };
-    struct origin origin;
-    bool loaded = saver_load(persistence_saver(services->persistence), PATH, false, &origin, &error);
+    struct snapshot_load file = { .path = PATH };
+    bool loaded = snapshot_load_file(persistence_storage(services->persistence), &file, SERVE_NOTHING, &error);
     ASSERT(loaded == (error.len == 0));
     buf_free(&error);
     unlink(PATH);

@@ -13,7 +13,6 @@
 #include "cmd/services.h"
 #include "keyspace/usage.h"
 #include "persist/aof/aof.h"
-#include "persist/saver.h"
 
 enum {
     PAYLOAD_FRAME_SIZE = 11, /* its tag, version and checksum */
@@ -23,31 +22,23 @@ enum {
 
 static void reload(struct call *call)
 {
-    struct persistence *persistence = call->services->persistence;
-    struct saver *saver = persistence_saver(persistence);
     bool saves = call->argc == 2;
-    if (!saves && !slice_is(call->argv[2], "nosave")) {
-        call_fail(call, "ERR DEBUG RELOAD only supports the NOSAVE option.");
-        return;
-    }
-    if (saves)
-        child_cancel(persistence_child(persistence), CHILD_SAVE);
     struct buf error = { 0 };
-    struct origin origin;
-    if ((!saves || saver_save(saver, &error)) && saver_load(saver, saver_path(saver), false, &origin, &error)) {
-        if (!saves)
-            aof_restart(persistence_aof(persistence));
+    if (!saves && !slice_is(call->argv[2], "nosave"))
+        call_fail(call, "ERR DEBUG RELOAD only supports the NOSAVE option.");
+    else if (call->flags & CALL_NESTED)
+        call_fail(call, "ERR DEBUG RELOAD can't run inside a transaction");
+    else if (persistence_reload(call->services->persistence, saves, &error))
         reply_ok(call->reply);
-    } else {
+    else
         call_failf(call, "ERR %s", buf_text(&error));
-    }
     buf_free(&error);
 }
 
 static void finish_load_aof(void *owner, struct client *client)
 {
     struct buf error = { 0 };
-    if (aof_reload(persistence_aof(owner), &error))
+    if (aof_reload(persistence_aof(owner), SERVE_NOTHING, &error))
         reply_ok(&client->reply);
     else
         reply_errorf(&client->reply, "ERR %s", buf_text(&error));
@@ -268,6 +259,8 @@ static void debug_command(struct call *call)
     if (!call_needs_privilege(call, PRIVILEGE_DEBUG))
         return;
     const char *loading = exec_gate(call->exec, GATE_LOADING);
+    if (!loading)
+        loading = exec_gate(call->exec, GATE_LOADING_ASIDE);
     size_t arguments = call->argc - 2;
     for (const struct subcommand *row = subcommands; row < subcommands + ARRAY_LEN(subcommands); row++) {
         if (!slice_is(call->argv[1], row->name) || arguments < row->min_arguments || arguments > row->max_arguments)

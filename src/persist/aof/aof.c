@@ -1,14 +1,9 @@
-/* The log's options and INFO fields, and its life: loading, switching on and off, and finishing. */
-#include <errno.h>
+/* The log's options and INFO fields, and its life: switching on and off, and finishing. */
 
-#include "base/file.h"
 #include "base/log.h"
 #include "base/mem.h"
-#include "persist/aof/replay.h"
 #include "persist/aof/state.h"
 #include "persist/datafile.h"
-
-#define RETIRED_SUFFIX ".upgraded"
 
 static int64_t read_enabled(void *owner)
 {
@@ -148,106 +143,6 @@ bool aof_holds_files(const struct aof *aof)
     return folder_is_open(&aof->folder);
 }
 
-static bool replay(struct aof *aof, const struct manifest *manifest, bool serves, struct buf *error)
-{
-    struct replay_rules rules = { serves, aof->options.mends_cut, (size_t)aof->options.damaged_end_max };
-    return replay_files(aof->storage, manifest, rules, error);
-}
-
-static bool replay_old_file(struct aof *aof, struct buf *error)
-{
-    struct manifest single = { 0 };
-    manifest_add(&single, ".", slice_of(aof->options.stem), 1, PART_BASE);
-    aof->has_old_file = replay(aof, &single, true, error);
-    manifest_free(&single);
-    return aof->has_old_file;
-}
-
-enum aof_found aof_load(struct aof *aof, struct buf *error)
-{
-    struct folder *folder = &aof->folder;
-    if (!aof_open_folder(aof, error))
-        return AOF_REFUSED;
-    if (folder->manifest.count > 0)
-        return replay(aof, &folder->manifest, true, error) ? AOF_LOADED : AOF_REFUSED;
-    if (folder_has_lost_manifest(folder)) {
-        buf_printf(error,
-                   "%s is missing, but there are files for it. Put it back, or move %s away to start without them",
-                   folder->publisher.path.data, folder->path);
-        return AOF_REFUSED;
-    }
-    if (file_size(aof->options.stem) < 0 && errno == ENOENT)
-        return AOF_ABSENT;
-    return replay_old_file(aof, error) ? AOF_LOADED : AOF_REFUSED;
-}
-
-static void retire_old_file(const struct aof *aof)
-{
-    const char *name = aof->options.stem;
-    struct buf retired = { 0 };
-    buf_printf(&retired, "%s" RETIRED_SUFFIX, name);
-    if (file_rename(name, buf_text(&retired)))
-        log_notice("The log now lives in %s. %s is kept as %s, and can be deleted", aof->folder.path, name,
-                   retired.data);
-    else
-        log_warning("The log now lives in %s, but %s cannot be renamed: %s", aof->folder.path, name, strerror(errno));
-    buf_free(&retired);
-}
-
-static bool open_tail(struct aof *aof, struct buf *error)
-{
-    const char *path = folder_last_tail(&aof->folder);
-    int fd = path ? file_open_end(path) : folder_add_tail(&aof->folder, error);
-    if (fd < 0)
-        return path && datafile_explain(error, "write", path);
-    aof_use_tail(aof, fd, path ? (size_t)file_size(path) : 0);
-    aof_set_phase(aof, AOF_ON);
-    aof_measure(aof);
-    return folder_flush(&aof->folder) || datafile_explain(error, "write", aof->folder.publisher.path.data);
-}
-
-bool aof_begin(struct aof *aof, struct buf *error)
-{
-    if (aof->folder.manifest.count == 0 && !aof_write_base_now(aof, error))
-        return false;
-    if (aof->has_old_file)
-        retire_old_file(aof);
-    folder_remove_leftovers(&aof->folder);
-    return open_tail(aof, error);
-}
-
-void aof_warn_if_unused(const struct aof *aof)
-{
-    struct buf manifest = { 0 };
-    buf_printf(&manifest, "%s/%s" MANIFEST_SUFFIX, aof->options.folder, aof->options.stem);
-    if (file_size(buf_text(&manifest)) >= 0 || file_size(aof->options.stem) >= 0)
-        log_warning("There is an append only file here, but it is not loaded, because `appendonly` is no");
-    buf_free(&manifest);
-}
-
-static bool reload_files(struct aof *aof, struct buf *error)
-{
-    const struct persistence_parts *parts = &aof->storage->parts;
-    if (aof->folder.manifest.count == 0 || (aof->phase != AOF_ON && aof->phase != AOF_OFF)) {
-        buf_printf(error, "there is no complete append only file");
-        return false;
-    }
-    if (aof->phase == AOF_ON && !appender_write(&aof->appender, aof_offset(aof)))
-        return datafile_explain(error, "write", folder_last_tail(&aof->folder));
-    keyspace_flush_all(parts->keyspace);
-    return parts->libraries.replace(parts->libraries.owner, NULL, 0, error) &&
-           replay(aof, &aof->folder.manifest, false, error);
-}
-
-bool aof_reload(struct aof *aof, struct buf *error)
-{
-    bool was_open = folder_is_open(&aof->folder);
-    bool loaded = aof_open_folder(aof, error) && reload_files(aof, error);
-    if (!was_open)
-        folder_close(&aof->folder);
-    return loaded;
-}
-
 static bool has_outgrown_base(const struct aof *aof)
 {
     double base = (double)GREATER(aof->stats.aof_base_size, 1);
@@ -268,6 +163,21 @@ void aof_tick(struct aof *aof)
         aof_start_waiting_rewrite(aof);
 }
 
+/* A tail that only lacks room is kept until a new base has been written, since it needs far less room to catch up. */
+static bool finish_with_new_base(struct aof *aof, struct buf *error)
+{
+    int cause = aof->appender.sync_error ? aof->appender.sync_error : aof_write_error(aof);
+    bool can_catch_up = aof->phase == AOF_ON && !aof->appender.sync_error;
+    if (!can_catch_up)
+        aof_set_phase(aof, AOF_NEEDS_BASE);
+    bool written = aof_write_base_draft(aof, error);
+    if (!written && can_catch_up)
+        return false;
+    aof_set_phase(aof, AOF_NEEDS_BASE);
+    aof->lost_error = cause ? cause : aof->lost_error;
+    return written && aof_install_base_alone(aof, error);
+}
+
 bool aof_finish(struct aof *aof)
 {
     child_cancel(aof->storage->child, CHILD_REWRITE);
@@ -275,15 +185,10 @@ bool aof_finish(struct aof *aof)
         return true;
     struct buf error = { 0 };
     bool finished = false;
-    if (loop_is_nested(aof->storage->parts.loop)) {
+    if (!storage_data_is_settled(aof->storage))
         buf_printf(&error, "it needs a new base, which cannot be taken in the middle of a script");
-    } else {
-        /* Whether or not this works, the tail that is open no longer follows the files that count. */
-        int cause = aof->appender.sync_error ? aof->appender.sync_error : aof_write_error(aof);
-        aof_set_phase(aof, AOF_NEEDS_BASE);
-        aof->lost_error = cause ? cause : aof->lost_error;
-        finished = aof_write_base_now(aof, &error);
-    }
+    else
+        finished = finish_with_new_base(aof, &error);
     if (!finished)
         log_warning("The append only file lacks some writes: %s", buf_text(&error));
     buf_free(&error);

@@ -9,6 +9,7 @@
 #include "base/file.h"
 #include "base/log.h"
 #include "persist/datafile.h"
+#include <sys/stat.h>
 
 #define TAIL_SUFFIX ".incr.aof"
 #define SNAPSHOT_BASE_SUFFIX ".base.rdb"
@@ -46,9 +47,9 @@ void folder_close(struct folder *folder)
 static void remove_outdated(struct folder *folder)
 {
     struct manifest *manifest = &folder->manifest;
-    for (size_t i = manifest->count; i-- > 0;) {
-        if (manifest->parts[i].kind == PART_OUTDATED) {
-            datafile_remove(folder->cleaner, manifest->parts[i].path);
+    for (size_t i = manifest->parts.count; i-- > 0;) {
+        if (manifest->parts.items[i].kind == PART_OUTDATED) {
+            datafile_remove(folder->cleaner, manifest->parts.items[i].path);
             manifest_remove(manifest, i);
         }
     }
@@ -91,7 +92,8 @@ static int64_t sequence_in(const char *name, const char *stem, const char *suffi
     return strcmp(number + strspn(number, "0123456789"), suffix) == 0 ? strtoll(number, NULL, 10) : 0;
 }
 
-/* Counts the files with this suffix and a number below `limit` that the manifest does not list. */
+/* Counts the files with this suffix and a number below `limit` that the manifest does not list. An empty one
+ * counts only if it is removed. */
 static size_t find_unlisted(const struct folder *folder, const char *suffix, int64_t limit, bool removes)
 {
     DIR *listing = opendir(folder->path);
@@ -102,7 +104,8 @@ static size_t find_unlisted(const struct folder *folder, const char *suffix, int
         int64_t sequence = sequence_in(file->d_name, folder->stem, suffix);
         if (sequence == 0 || sequence >= limit || manifest_lists(&folder->manifest, slice_of(file->d_name)))
             continue;
-        count++;
+        struct stat status;
+        count += removes || fstatat(dirfd(listing), file->d_name, &status, 0) != 0 || status.st_size > 0;
         if (removes && unlinkat(dirfd(listing), file->d_name, 0) == 0)
             log_notice("Removed %s, which a rewrite has replaced", file->d_name);
     }
@@ -117,9 +120,9 @@ bool folder_has_lost_manifest(const struct folder *folder)
 
 static int64_t first_sequence(const struct manifest *manifest, enum part_kind kind)
 {
-    for (size_t i = 0; i < manifest->count; i++) {
-        if (manifest->parts[i].kind == kind)
-            return manifest->parts[i].sequence;
+    for (size_t i = 0; i < manifest->parts.count; i++) {
+        if (manifest->parts.items[i].kind == kind)
+            return manifest->parts.items[i].sequence;
     }
     return 0;
 }
@@ -142,9 +145,9 @@ void folder_remove_drafts(struct folder *folder)
 
 static struct manifest_part *last_tail(const struct manifest *manifest)
 {
-    for (size_t i = manifest->count; i-- > 0;) {
-        if (manifest->parts[i].kind == PART_TAIL)
-            return &manifest->parts[i];
+    for (size_t i = manifest->parts.count; i-- > 0;) {
+        if (manifest->parts.items[i].kind == PART_TAIL)
+            return &manifest->parts.items[i];
     }
     return NULL;
 }
@@ -167,13 +170,13 @@ static size_t list_new_file(struct folder *folder, enum part_kind kind, const ch
     } while (manifest_lists(manifest, buf_slice(&name)));
     manifest_add(manifest, folder->path, buf_slice(&name), sequence, kind);
     buf_free(&name);
-    return kind == PART_BASE ? 0 : manifest->count - 1;
+    return kind == PART_BASE ? 0 : manifest->parts.count - 1;
 }
 
 /* Keeps the file in the manifest if it has been made. */
 static bool confirm(struct folder *folder, size_t index, bool made, struct buf *error)
 {
-    const struct manifest_part *part = &folder->manifest.parts[index];
+    const struct manifest_part *part = &folder->manifest.parts.items[index];
     if (made) {
         folder->publisher.is_behind = true;
         folder->has_unlisted_tail |= part->kind == PART_TAIL;
@@ -186,12 +189,12 @@ static bool confirm(struct folder *folder, size_t index, bool made, struct buf *
 
 int folder_add_tail(struct folder *folder, struct buf *error)
 {
-    if (folder->manifest.count >= MANIFEST_MAX_FILES) {
+    if (folder->manifest.parts.count >= MANIFEST_MAX_FILES) {
         buf_printf(error, "the log has %d files; switch `appendonly` off and on to start it anew", MANIFEST_MAX_FILES);
         return -1;
     }
     size_t index = list_new_file(folder, PART_TAIL, TAIL_SUFFIX);
-    int fd = file_create(folder->manifest.parts[index].path);
+    int fd = file_create(folder->manifest.parts.items[index].path);
     confirm(folder, index, fd >= 0, error);
     return fd;
 }
@@ -200,7 +203,7 @@ static bool install(struct folder *folder, const struct buf *draft, enum part_ki
                     struct buf *error)
 {
     size_t index = list_new_file(folder, kind, suffix);
-    return confirm(folder, index, file_rename(draft->data, folder->manifest.parts[index].path), error);
+    return confirm(folder, index, file_rename(draft->data, folder->manifest.parts.items[index].path), error);
 }
 
 bool folder_install_tail_draft(struct folder *folder, struct buf *error)
@@ -218,7 +221,8 @@ bool folder_install_base_draft(struct folder *folder, bool is_snapshot, bool kee
         return false;
     struct manifest *manifest = &folder->manifest;
     const struct manifest_part *kept = keeps_tail ? last_tail(manifest) : NULL;
-    for (struct manifest_part *part = manifest->parts + 1; part < manifest->parts + manifest->count; part++) {
+    for (struct manifest_part *part = manifest->parts.items + 1; part < manifest->parts.items + manifest->parts.count;
+         part++) {
         if (part != kept)
             part->kind = PART_OUTDATED;
     }

@@ -14,57 +14,58 @@ enum {
 
 void manifest_free(struct manifest *manifest)
 {
-    while (manifest->count > 0)
-        manifest_remove(manifest, manifest->count - 1);
-    mem_free(manifest->parts);
-    manifest->parts = NULL;
+    while (manifest->parts.count > 0)
+        manifest_remove(manifest, manifest->parts.count - 1);
+    ARRAY_FREE(&manifest->parts);
 }
 
 void manifest_add(struct manifest *manifest, const char *folder, struct slice name, int64_t sequence,
                   enum part_kind kind)
 {
     struct buf path = { 0 };
-    buf_printf(&path, "%s/%.*s", folder, SLICE_ARG(name));
+    buf_printf(&path, "%s%s%.*s", folder ? folder : "", folder ? "/" : "", SLICE_ARG(name));
     struct manifest_part part = { mem_text(name), mem_text(buf_slice(&path)), sequence, kind };
     buf_free(&path);
-    manifest->parts = mem_realloc(manifest->parts, (manifest->count + 1) * sizeof part);
-    size_t index = kind == PART_BASE ? 0 : manifest->count;
-    memmove(&manifest->parts[index + 1], &manifest->parts[index], (manifest->count++ - index) * sizeof part);
-    manifest->parts[index] = part;
+    ARRAY_INSERT(&manifest->parts, kind == PART_BASE ? 0 : manifest->parts.count, part);
 }
 
 void manifest_remove(struct manifest *manifest, size_t index)
 {
-    struct manifest_part *part = &manifest->parts[index];
+    struct manifest_part *part = &manifest->parts.items[index];
     mem_free(part->name);
     mem_free(part->path);
-    memmove(part, part + 1, (--manifest->count - index) * sizeof *part);
+    ARRAY_REMOVE(&manifest->parts, index);
 }
 
 int64_t manifest_next_sequence(const struct manifest *manifest, enum part_kind kind)
 {
     int64_t highest = 0;
-    for (size_t i = 0; i < manifest->count; i++) {
-        if (manifest->parts[i].kind == kind)
-            highest = GREATER(highest, manifest->parts[i].sequence);
+    for (size_t i = 0; i < manifest->parts.count; i++) {
+        if (manifest->parts.items[i].kind == kind)
+            highest = GREATER(highest, manifest->parts.items[i].sequence);
     }
     return highest + 1;
 }
 
 bool manifest_lists(const struct manifest *manifest, struct slice name)
 {
-    for (size_t i = 0; i < manifest->count; i++) {
-        if (slice_equal(slice_of(manifest->parts[i].name), name))
+    for (size_t i = 0; i < manifest->parts.count; i++) {
+        if (slice_equal(slice_of(manifest->parts.items[i].name), name))
             return true;
     }
     return false;
 }
 
+bool manifest_has_data(const struct manifest *manifest)
+{
+    return manifest_next_sequence(manifest, PART_BASE) > 1 || manifest_next_sequence(manifest, PART_TAIL) > 1;
+}
+
 size_t manifest_size(const struct manifest *manifest)
 {
     size_t total = 0;
-    for (size_t i = 0; i < manifest->count; i++) {
-        int64_t size = manifest->parts[i].kind == PART_OUTDATED ? 0 : file_size(manifest->parts[i].path);
+    for (size_t i = 0; i < manifest->parts.count; i++) {
+        int64_t size = manifest->parts.items[i].kind == PART_OUTDATED ? 0 : file_size(manifest->parts.items[i].path);
         total += size > 0 ? (size_t)size : 0;
     }
     return total;
@@ -73,11 +74,11 @@ size_t manifest_size(const struct manifest *manifest)
 size_t manifest_end(const struct manifest *manifest)
 {
     size_t end = 0;
-    for (size_t i = manifest->count; i-- > 0;) {
-        if (manifest->parts[i].kind != PART_TAIL)
+    for (size_t i = manifest->parts.count; i-- > 0;) {
+        if (manifest->parts.items[i].kind != PART_TAIL)
             continue;
         end = i;
-        if (file_size(manifest->parts[i].path) != 0)
+        if (file_size(manifest->parts.items[i].path) != 0)
             break;
     }
     return end;
@@ -103,7 +104,7 @@ static const char *add_line(struct manifest *manifest, const char *folder, const
         return "it does not read as `file NAME seq NUMBER type b|i|h`";
     if (strcspn(name.ptr, "/") != name.len)
         return "the name of a file can't be a path";
-    if (manifest->count == MANIFEST_MAX_FILES)
+    if (manifest->parts.count == MANIFEST_MAX_FILES)
         return "it lists more than 10000 files";
     if (manifest_lists(manifest, name))
         return "that file is listed twice";
@@ -128,8 +129,7 @@ static const char *parse(struct manifest *manifest, const char *folder, struct s
         fault = words.count > 0 ? add_line(manifest, folder, &words) : NULL;
         words_free(&words);
     }
-    bool has_data = manifest_next_sequence(manifest, PART_BASE) > 1 || manifest_next_sequence(manifest, PART_TAIL) > 1;
-    return fault || has_data ? fault : "it lists no file";
+    return fault || manifest->parts.count > 0 ? fault : "it lists no file";
 }
 
 bool manifest_read(struct manifest *manifest, const char *path, struct buf *error)
@@ -160,8 +160,8 @@ static bool needs_quotes(const char *name)
 
 void manifest_format(const struct manifest *manifest, struct buf *out)
 {
-    for (size_t i = 0; i < manifest->count; i++) {
-        const struct manifest_part *part = &manifest->parts[i];
+    for (size_t i = 0; i < manifest->parts.count; i++) {
+        const struct manifest_part *part = &manifest->parts.items[i];
         if (part->kind == PART_OUTDATED)
             continue;
         buf_printf(out, "file ");

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "base/array.h"
 #include "base/buf.h"
 
 #define MANIFEST_SUFFIX ".manifest"
@@ -27,8 +28,7 @@ struct manifest_part {
 
 /* All zeros is empty. The base comes before the tails, and those are in order. */
 struct manifest {
-    struct manifest_part *parts;
-    size_t count;
+    ARRAY_OF(struct manifest_part) parts;
 };
 
 void manifest_free(struct manifest *manifest);
@@ -37,12 +37,15 @@ bool manifest_read(struct manifest *manifest, const char *path, struct buf *erro
 /* Outdated files are left out. */
 void manifest_format(const struct manifest *manifest, struct buf *out);
 
+/* Without a `folder` the name is the whole path. */
 void manifest_add(struct manifest *manifest, const char *folder, struct slice name, int64_t sequence,
                   enum part_kind kind);
 void manifest_remove(struct manifest *manifest, size_t index);
 /* One more than any file of that kind has. */
 int64_t manifest_next_sequence(const struct manifest *manifest, enum part_kind kind);
 bool manifest_lists(const struct manifest *manifest, struct slice name);
+/* Does it list a file that counts? */
+bool manifest_has_data(const struct manifest *manifest);
 /* The bytes in the files that count. */
 size_t manifest_size(const struct manifest *manifest);
 /*

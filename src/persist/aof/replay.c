@@ -3,10 +3,9 @@
 #include "base/file.h"
 #include "base/log.h"
 #include "base/text.h"
-#include "persist/aof/scan.h"
 #include "persist/datafile.h"
 #include "persist/reader.h"
-#include "persist/snapshot.h"
+#include <errno.h>
 
 enum {
     PACE_BYTES = 256 * KIB,
@@ -20,6 +19,7 @@ struct replay {
     struct client *client;
     struct buf replies;
     uint64_t commands;
+    uint64_t failed_scripts;
 
     const char *path; /* these three describe the file that is being read */
     struct slice file;
@@ -38,13 +38,13 @@ static bool may_leave_out(struct replay *replay, const struct scan *scan, struct
 {
     struct buf what = { 0 };
     buf_printf(&what, "at offset %zu, the logged command", scan->command_offset);
-    for (size_t i = 0; i < LESSER(scan->argc, 2); i++) {
+    for (size_t i = 0; i < LESSER(scan->words.count, 2); i++) {
         buf_append_byte(&what, ' ');
-        text_append_quoted(&what, slice_head(scan->argv[i], WORD_SHOWN_MAX));
+        text_append_quoted(&what, slice_head(scan->words.items[i], WORD_SHOWN_MAX));
     }
     buf_printf(&what, " fails: %.*s", SLICE_ARG(cause));
     bool may = false;
-    if (slice_is(scan->argv[0], "select")) /* what follows would land in another database */
+    if (slice_is(scan->words.items[0], "select")) /* what follows would land in another database */
         buf_printf(replay->error, "cannot load %s: %s. Is `databases` too low?", replay->path, buf_text(&what));
     else
         may = storage_may_leave_out(replay->storage, replay->path, buf_slice(&what), replay->error);
@@ -52,30 +52,48 @@ static bool may_leave_out(struct replay *replay, const struct scan *scan, struct
     return may;
 }
 
-/* The server logs DEL, SELECT and others by their true names, whatever `rename-command` has made of those. */
-static struct command_slot *find_command(const struct command_table *commands, const struct scan *scan)
+static bool starts_with(struct slice text, const char *prefix)
 {
-    struct command_slot *command = command_table_resolve(commands, scan->argc, scan->argv);
-    if (command)
-        return command;
-    command = command_table_find_full(commands, scan->argv[0]);
-    bool is_effect = command && !command->parent && (command->flags & CMD_WRITE || slice_is(scan->argv[0], "select"));
-    return is_effect ? command : NULL;
+    return slice_is(slice_head(text, strlen(prefix)), prefix);
+}
+
+/* Early releases logged all the commands of a transaction, also those that change nothing. */
+static bool changes_nothing(const struct command_slot *command)
+{
+    return !may_be_logged(command) && !(command->flags & CMD_ADMIN) &&
+           (command->flags & CMD_LOADING || command->row->acl & ACL_TRANSACTION);
+}
+
+/* Before Redis 5 a script was logged as its call, also one that wrote and then answered with an error. */
+static bool is_scripts_own_error(const struct command_slot *command, struct slice error)
+{
+    static const char unknown[] = "Unknown Redis command";
+    return command->flags & CMD_RUNS_OTHERS && !starts_with(error, "NOSCRIPT") &&
+           !starts_with(error, "ERR Error compiling") && !starts_with(error, "ERR Function not found") &&
+           !memmem(error.ptr, error.len, unknown, strlen(unknown));
 }
 
 static bool run_command(struct replay *replay, const struct scan *scan)
 {
     const struct persistence_parts *parts = &replay->storage->parts;
-    struct command_slot *command = find_command(parts->commands, scan);
-    if (command && (command->flags & (CMD_READONLY | CMD_MAY_REPLICATE)) == CMD_READONLY)
-        return true; /* early releases logged the reads of a transaction too */
+    const struct arguments *words = &scan->words;
+    struct command_slot *command = command_table_resolve_replayed(parts->commands, words->count, words->items);
+    if (command && ((command->flags & (CMD_READONLY | CMD_MAY_REPLICATE)) == CMD_READONLY || changes_nothing(command)))
+        return true;
     if (command && !may_be_logged(command))
         return may_leave_out(replay, scan, SLICE("it has no place in a log"));
     struct reply *reply = &replay->client->reply;
     replay->replies.len = 0;
     reply->errors = 0;
-    exec_request(parts->exec, replay->client, command, scan->argc, scan->argv);
-    return reply->errors == 0 || may_leave_out(replay, scan, reply_last_error(reply));
+    exec_request(parts->exec, replay->client, command, words->count, words->items);
+    if (reply->errors == 0 || (command && replay->rules.lacks_start && command->flags & CMD_WRITE))
+        return true;
+    if (!command || !is_scripts_own_error(command, reply_last_error(reply)))
+        return may_leave_out(replay, scan, reply_last_error(reply));
+    if (replay->failed_scripts++ == 0)
+        log_warning("In %s, the script at offset %zu ends in an error, as it may have when it was logged: %.*s",
+                    replay->path, scan->command_offset, SLICE_ARG(reply_last_error(reply)));
+    return true;
 }
 
 static bool run_commands(struct replay *replay, struct scan *scan)
@@ -113,42 +131,67 @@ static bool refuse_end(struct replay *replay, const struct scan *scan)
     return false;
 }
 
-static bool settle_end(struct replay *replay, const struct scan *scan)
+static bool set_end_aside(struct replay *replay, const struct scan *scan)
 {
-    if (scan->state == SCAN_SOUND)
-        return true;
     size_t lost = replay->file.len - scan->sound_size;
-    bool mends = lost <= replay->rules.damaged_end_max || (scan->state == SCAN_CUT && replay->rules.mends_cut);
-    if (!mends || !replay->is_last)
-        return refuse_end(replay, scan);
+    const char *what = scan->state == SCAN_CUT ? "cut short" : "damaged";
     struct buf kept = { 0 };
     bool mended = scan_cut_file(replay->path, replay->file, scan->sound_size, false, &kept, replay->error);
-    if (mended)
+    if (mended) {
         log_warning("%s was %s at offset %zu. Everything before is loaded; its last %zu bytes are set aside in %s",
-                    replay->path, scan->state == SCAN_CUT ? "cut short" : "damaged", scan->sound_size, lost,
-                    buf_text(&kept));
+                    replay->path, what, scan->sound_size, lost, buf_text(&kept));
+    } else if (scan->state == SCAN_CUT && datafile_lacks_room(errno) && file_truncate(replay->path, scan->sound_size)) {
+        /* A full disk is the usual cause of a cut, and a part of a write was never confirmed as durable. */
+        log_warning("%s was %s at offset %zu. Everything before is loaded; the disk has no room to keep its last %zu "
+                    "bytes",
+                    replay->path, what, scan->sound_size, lost);
+        replay->error->len = 0;
+        mended = true;
+    }
     buf_free(&kept);
     return mended;
 }
 
-static bool replay_mapped(struct replay *replay, bool is_first)
+static bool settle_end(struct replay *replay, struct replayed_file *file)
 {
-    struct snapshot_load load = { .path = replay->path, .file = replay->file, .keeps_due = true, .is_log_base = true };
-    if (is_first && reader_recognises(replay->file) && !snapshot_load(replay->storage, &load, replay->error))
+    const struct replay_rules *rules = &replay->rules;
+    const struct scan *scan = &file->scan;
+    file->may_mend =
+        scan->state != SCAN_SOUND && replay->is_last &&
+        (file->bytes.len - scan->sound_size <= rules->damaged_end_max || (scan->state == SCAN_CUT && rules->mends_cut));
+    if (rules->watcher)
+        return rules->watcher->replayed(rules->watcher->owner, file);
+    return scan->state == SCAN_SOUND || (file->may_mend ? set_end_aside : refuse_end)(replay, scan);
+}
+
+static bool replay_mapped(struct replay *replay)
+{
+    struct replayed_file file = {
+        .path = replay->path,
+        .bytes = replay->file,
+        .snapshot = { .path = replay->path, .file = replay->file, .keeps_due = true, .is_log_base = true },
+        .is_last = replay->is_last,
+    };
+    /* A snapshot replaces the data, so it can only come before any key. */
+    if (reader_recognises(replay->file) && keyspace_key_count(replay->storage->parts.keyspace) == 0 &&
+        !snapshot_load(replay->storage, &file.snapshot, replay->error))
         return false;
-    struct scan scan = scan_open(replay->file, load.size);
+    file.scan = scan_open(replay->file, file.snapshot.size);
     replay->client->db = 0;
-    bool loaded = run_commands(replay, &scan) && settle_end(replay, &scan);
-    scan_free(&scan);
+    uint64_t commands_before = replay->commands;
+    bool loaded = run_commands(replay, &file.scan);
+    file.commands = replay->commands - commands_before;
+    loaded = loaded && settle_end(replay, &file);
+    scan_free(&file.scan);
     return loaded;
 }
 
-static bool replay_file(struct replay *replay, bool is_first)
+static bool replay_file(struct replay *replay)
 {
     if (!file_map(replay->path, &replay->file))
         return datafile_explain(replay->error, "read", replay->path);
     log_notice("Loading %s (%zu bytes)", replay->path, replay->file.len);
-    bool loaded = replay_mapped(replay, is_first);
+    bool loaded = replay_mapped(replay);
     progress_end_file(replay->storage->progress, replay->file.len);
     file_unmap(replay->file);
     return loaded;
@@ -156,9 +199,9 @@ static bool replay_file(struct replay *replay, bool is_first)
 
 static bool all_exist(const struct manifest *manifest, struct buf *error)
 {
-    for (size_t i = 0; i < manifest->count; i++) {
-        if (manifest->parts[i].kind != PART_OUTDATED && file_size(manifest->parts[i].path) < 0)
-            return datafile_explain(error, "read", manifest->parts[i].path);
+    for (size_t i = 0; i < manifest->parts.count; i++) {
+        if (manifest->parts.items[i].kind != PART_OUTDATED && file_size(manifest->parts.items[i].path) < 0)
+            return datafile_explain(error, "read", manifest->parts.items[i].path);
     }
     return true;
 }
@@ -170,15 +213,15 @@ bool replay_files(struct storage *storage, const struct manifest *manifest, stru
         return false;
     struct replay replay = { .storage = storage, .rules = rules, .error = error };
     replay.client = clients_add_internal(storage->parts.clients, CLIENT_LOG | CLIENT_AUTHENTICATED, &replay.replies);
-    progress_begin(storage->progress, manifest_size(manifest), rules.serves);
+    progress_begin(storage->progress, manifest_size(manifest), rules.service);
     size_t end = manifest_end(manifest);
     bool loaded = true;
-    for (size_t i = 0, files = 0; loaded && i < manifest->count; i++) {
-        if (manifest->parts[i].kind == PART_OUTDATED)
+    for (size_t i = 0; loaded && i < manifest->parts.count; i++) {
+        if (manifest->parts.items[i].kind == PART_OUTDATED)
             continue;
-        replay.path = manifest->parts[i].path;
+        replay.path = manifest->parts.items[i].path;
         replay.is_last = i >= end;
-        loaded = replay_file(&replay, files++ == 0);
+        loaded = replay_file(&replay);
     }
     double seconds = progress_end(storage->progress);
     if (loaded)

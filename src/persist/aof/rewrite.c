@@ -37,12 +37,28 @@ static bool write_base(struct aof *aof, struct buf *error)
     return base_write(aof->storage, aof->folder.base_draft.data, style, error);
 }
 
-bool aof_write_base_now(struct aof *aof, struct buf *error)
+static void prepare_base(struct aof *aof)
 {
     aof->rewrites_snapshot = aof->options.base_is_snapshot;
-    if (write_base(aof, error) && folder_install_base_draft(&aof->folder, aof->rewrites_snapshot, false, error))
+    storage_name_draft(aof->storage, &aof->folder.base_draft, aof->folder.path, "base", aof->folder.stem);
+}
+
+bool aof_write_base_draft(struct aof *aof, struct buf *error)
+{
+    if (!aof_open_folder(aof, error))
+        return false;
+    prepare_base(aof);
+    if (write_base(aof, error))
+        return true;
+    file_remove(aof->folder.base_draft.data);
+    return false;
+}
+
+bool aof_install_base_alone(struct aof *aof, struct buf *error)
+{
+    if (folder_install_base_draft(&aof->folder, aof->rewrites_snapshot, false, error))
         return folder_flush(&aof->folder) || datafile_explain(error, "write", aof->folder.publisher.path.data);
-    folder_remove_drafts(&aof->folder);
+    file_remove(aof->folder.base_draft.data);
     return false;
 }
 
@@ -137,11 +153,18 @@ static bool start_listed_tail(struct aof *aof, struct buf *error)
     return fd >= 0;
 }
 
-static bool start_tail(struct aof *aof, struct buf *error)
+static bool start_child(struct aof *aof, struct buf *error)
 {
-    if (aof->phase == AOF_OFF)
-        return aof_open_folder(aof, error);
-    return aof->phase == AOF_ON ? start_listed_tail(aof, error) : start_draft_tail(aof, error);
+    if (!aof_open_folder(aof, error) ||
+        (aof->phase != AOF_OFF && !(aof->phase == AOF_ON ? start_listed_tail : start_draft_tail)(aof, error)))
+        return false;
+    prepare_base(aof);
+    struct child_job job = { .purpose = CHILD_REWRITE,
+                             .run = rewrite_in_child,
+                             .done = child_done,
+                             .owner = aof,
+                             .draft = aof->folder.base_draft.data };
+    return child_start(aof->storage->child, &job) || datafile_explain(error, "start", "a child");
 }
 
 bool aof_start_rewrite(struct aof *aof, struct buf *error)
@@ -149,11 +172,8 @@ bool aof_start_rewrite(struct aof *aof, struct buf *error)
     aof->scheduled = aof->awaits_manifest = false;
     aof->stats.aof_rewrites++;
     aof->rewrite_began_ms = clock_steady_ms();
-    aof->rewrites_snapshot = aof->options.base_is_snapshot;
     log_notice("Background append only file rewriting started");
-    struct child_job job = { .purpose = CHILD_REWRITE, .run = rewrite_in_child, .done = child_done, .owner = aof };
-    if (start_tail(aof, error) &&
-        (child_start(aof->storage->child, &job) || datafile_explain(error, "start", "a child")))
+    if (start_child(aof, error))
         return true;
     log_warning("Rewriting the append only file failed: %s", buf_text(error));
     end_rewrite(aof, CHILD_FAILED);
@@ -169,7 +189,7 @@ void aof_schedule_rewrite(struct aof *aof)
 void aof_start_waiting_rewrite(struct aof *aof)
 {
     const struct storage *storage = aof->storage;
-    if (child_purpose(storage->child) != CHILD_NONE || aof->awaits_manifest || loop_is_nested(storage->parts.loop) ||
+    if (child_purpose(storage->child) != CHILD_NONE || aof->awaits_manifest || !storage_data_is_settled(storage) ||
         loop_is_stopping(storage->parts.loop) || clock_steady_ms() < aof->retry_ms)
         return;
     struct buf error = { 0 };

@@ -3,9 +3,9 @@
 #include <ctype.h>
 
 #include "base/file.h"
-#include "base/mem.h"
 #include "persist/datafile.h"
 
+#define FAULT_LINE_END "a line does not end in CR LF where it should"
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 
 enum {
@@ -32,7 +32,7 @@ struct scan scan_open(struct slice file, size_t start)
 
 void scan_free(struct scan *scan)
 {
-    mem_free(scan->argv);
+    arguments_free(&scan->words);
 }
 
 static enum step wrong(struct scan *scan, const char *fault)
@@ -40,57 +40,6 @@ static enum step wrong(struct scan *scan, const char *fault)
     scan->fault = fault;
     scan->fault_offset = scan->offset;
     return STEP_WRONG;
-}
-
-static enum step expect(struct scan *scan, char byte, const char *fault)
-{
-    if (scan->offset >= scan->text.len)
-        return STEP_SHORT;
-    if (scan->text.ptr[scan->offset] != byte)
-        return wrong(scan, fault);
-    scan->offset++;
-    return STEP_DONE;
-}
-
-static enum step expect_line_end(struct scan *scan)
-{
-    static const char fault[] = "a line does not end in CR LF where it should";
-    enum step step = expect(scan, '\r', fault);
-    return step == STEP_DONE ? expect(scan, '\n', fault) : step;
-}
-
-/* A line such as "*3" or "$5". */
-static enum step read_count(struct scan *scan, char mark, size_t *count)
-{
-    enum step step = expect(scan, mark, mark == '*' ? "no command starts here" : "no argument starts here");
-    if (step != STEP_DONE)
-        return step;
-    size_t start = scan->offset;
-    size_t number = 0;
-    for (; scan->offset < scan->text.len && isdigit((unsigned char)scan->text.ptr[scan->offset]); scan->offset++)
-        number = number * 10 + (size_t)(scan->text.ptr[scan->offset] - '0');
-    size_t digits = scan->offset - start;
-    if (digits > COUNT_DIGITS_MAX || (digits == 0 && scan->offset < scan->text.len))
-        return wrong(scan, "a length is malformed");
-    *count = number;
-    return expect_line_end(scan);
-}
-
-static enum step read_argument(struct scan *scan)
-{
-    size_t size = 0;
-    enum step step = read_count(scan, '$', &size);
-    if (step != STEP_DONE)
-        return step;
-    if (size > scan->text.len - scan->offset)
-        return STEP_SHORT;
-    if (scan->argc == scan->capacity) {
-        scan->capacity = 2 * scan->capacity + 8;
-        scan->argv = mem_realloc(scan->argv, scan->capacity * sizeof *scan->argv);
-    }
-    scan->argv[scan->argc++] = (struct slice){ scan->text.ptr + scan->offset, size };
-    scan->offset += size;
-    return expect_line_end(scan);
 }
 
 /* Passes over whole lines that are empty or start with #. */
@@ -110,17 +59,56 @@ static enum step skip_comments(struct scan *scan)
     }
 }
 
+/* The parser has stopped at a line that should read like "*3" or "$5". Tells a cut from damage, and names the damage.
+ */
+static enum step diagnose(struct scan *scan, enum request_status status)
+{
+    struct slice rest = slice_skip(scan->text, scan->offset);
+    bool starts_command = scan->offset == scan->command_offset;
+    if (rest.len == 0)
+        return STEP_SHORT;
+    if (rest.ptr[0] != (starts_command ? '*' : '$'))
+        return wrong(scan, starts_command ? "no command starts here" : "no argument starts here");
+    size_t digits = 0;
+    while (digits + 1 < rest.len && isdigit((unsigned char)rest.ptr[digits + 1]))
+        digits++;
+    struct slice line_end = slice_head(slice_skip(rest, digits + 1), strlen("\r\n"));
+    bool is_number = digits <= COUNT_DIGITS_MAX && (digits > 0 || line_end.len == 0);
+    if (is_number && !slice_equal(line_end, slice_head(SLICE("\r\n"), line_end.len)))
+        return wrong(scan, FAULT_LINE_END);
+    return is_number && status == REQUEST_INCOMPLETE ? STEP_SHORT : wrong(scan, "a length is malformed");
+}
+
+/* The parser passes over line ends unseen, as clients expect. In a file they are what shows a wrong length. */
+static enum step check_line_ends(struct scan *scan)
+{
+    for (size_t i = 0; i < scan->words.count; i++) {
+        struct slice word = scan->words.items[i];
+        if (word.ptr[-1] != '\n' || memcmp(word.ptr + word.len, "\r\n", strlen("\r\n")) != 0) {
+            scan->offset = (size_t)(word.ptr - scan->text.ptr) + word.len;
+            return wrong(scan, FAULT_LINE_END);
+        }
+    }
+    return STEP_DONE;
+}
+
 static enum step read_command(struct scan *scan)
 {
-    size_t count = 0;
+    static const struct request_limits limits = { .max_arguments = INT32_MAX, .max_bulk = UINT32_MAX };
     enum step step = skip_comments(scan);
-    if (step == STEP_DONE)
-        step = read_count(scan, '*', &count);
-    if (step == STEP_DONE && count == 0)
-        return wrong(scan, "a command has no name");
-    for (scan->argc = 0; step == STEP_DONE && scan->argc < count;)
-        step = read_argument(scan);
-    return step;
+    if (step != STEP_DONE)
+        return step;
+    struct slice rest = slice_skip(scan->text, scan->offset);
+    if (rest.len < 2 || rest.ptr[0] != '*' || !isdigit((unsigned char)rest.ptr[1]))
+        return diagnose(scan, REQUEST_INCOMPLETE);
+    struct request_progress progress = { 0 };
+    size_t size = 0;
+    scan->words.count = 0;
+    enum request_status status = request_read(rest, &limits, &progress, &scan->words, &size);
+    scan->offset += status == REQUEST_INCOMPLETE ? progress.offset : size;
+    if (status != REQUEST_READY)
+        return diagnose(scan, status);
+    return scan->words.count > 0 ? check_line_ends(scan) : wrong(scan, "a command has no name");
 }
 
 /*
@@ -158,7 +146,7 @@ static bool end_scan(struct scan *scan, enum step step, size_t sound_size)
 
 static bool command_is(const struct scan *scan, const char *name)
 {
-    return scan->argc == 1 && slice_is(scan->argv[0], name);
+    return scan->words.count == 1 && slice_is(scan->words.items[0], name);
 }
 
 /* After a MULTI. Comes back to there if the transaction is whole. */

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "base/buf.h"
+#include "resp/request.h"
 
 enum scan_state {
     SCAN_SOUND,
@@ -18,10 +18,8 @@ struct scan {
     size_t offset;
     size_t transaction_end; /* after the EXEC, while inside a transaction that has one */
 
-    size_t command_offset; /* these three describe the last command */
-    size_t argc;
-    struct slice *argv;
-    size_t capacity;
+    size_t command_offset; /* these two describe the last command */
+    struct arguments words;
 
     enum scan_state state;
     size_t sound_size; /* at the end: the bytes that hold whole commands and transactions */

@@ -6,13 +6,16 @@
 #include "persist/aof/appender.h"
 #include "persist/aof/folder.h"
 
+#define AOF_USUAL_STEM "appendonly.aof"
+#define AOF_USUAL_FOLDER "appendonlydir"
+
 #define AOF_OPTIONS(X) \
     X(flag, enabled, "appendonly", .initial = "no", .apply = apply_enabled, .doc = "Log every write to disk.") \
     X(choice, policy, "appendfsync", .initial = "everysec", .choices = OPTION_CHOICES("everysec", "always", "no"), \
       .doc = "When the log is synced: each second, before each reply, or when the kernel sees fit.") \
-    X(text, stem, "appendfilename", .initial = "appendonly.aof", .flags = OPTION_AT_START, .parse = check_name, \
+    X(text, stem, "appendfilename", .initial = AOF_USUAL_STEM, .flags = OPTION_AT_START, .parse = check_name, \
       .doc = "What the names of the log's files start with.") \
-    X(text, folder, "appenddirname", .initial = "appendonlydir", .flags = OPTION_AT_START, .parse = check_name, \
+    X(text, folder, "appenddirname", .initial = AOF_USUAL_FOLDER, .flags = OPTION_AT_START, .parse = check_name, \
       .doc = "The log's folder, in `dir`.") \
     X(flag, spares_child, "no-appendfsync-on-rewrite", .initial = "no", \
       .doc = "Do not sync the log while a child writes, at the risk of losing more in a power cut.") \
@@ -85,7 +88,6 @@ struct aof {
     struct appender appender;
     struct worker *syncer;
     size_t earlier_size; /* of the files before the newest tail */
-    bool has_old_file;   /* the data came from a single file, which has yet to be retired */
 
     bool scheduled;
     bool rewrites_snapshot; /* what kind of base the running rewrite writes */
@@ -133,8 +135,9 @@ void aof_turn(void *owner);
 
 /* rewrite.c */
 bool aof_open_folder(struct aof *aof, struct buf *error);
-/* Writes and installs a base without a child, and without a tail. */
-bool aof_write_base_now(struct aof *aof, struct buf *error);
+/* These two replace the log by a base, without a child and without a tail. Each sets errno if it fails. */
+bool aof_write_base_draft(struct aof *aof, struct buf *error);
+bool aof_install_base_alone(struct aof *aof, struct buf *error);
 /* Takes the size of the files as the one that growth is measured from. */
 void aof_measure(struct aof *aof);
 /* Once per loop turn: ends a rewrite whose manifest has reached the disk, or has failed to. */

@@ -7,25 +7,25 @@
 #include "base/mem.h"
 #include "base/number.h"
 #include "net/socket.h"
-#include "repl/state.h"
+#include "repl/primary/state.h"
 
 enum {
     REPORT_ARGUMENTS_MAX = 16,
     REPORT_BYTES_MAX = 4096
 };
 
-static struct replica *replica_of(struct replication *repl, struct client *client)
+static struct replica *replica_of(struct primary *primary, struct client *client)
 {
     if (!client->replica) {
         client->replica = MEM_NEW(struct replica);
-        *client->replica = (struct replica){ .repl = repl, .client = client, .acked = -1, .synced = -1 };
+        *client->replica = (struct replica){ .primary = primary, .client = client, .acked = -1, .synced = -1 };
     }
     return client->replica;
 }
 
-struct replica_traits *replication_traits(struct replication *repl, struct client *client)
+struct replica_traits *primary_traits(struct primary *primary, struct client *client)
 {
-    return &replica_of(repl, client)->traits;
+    return &replica_of(primary, client)->traits;
 }
 
 void replica_set_state(struct replica *replica, enum replica_state state)
@@ -34,18 +34,17 @@ void replica_set_state(struct replica *replica, enum replica_state state)
     replica->heard_ms = clock_steady_ms();
     if (state == REPLICA_ONLINE)
         log_notice("Replica %s:%d is online", replica->traits.host, replica->traits.port);
-    repl_update_gates(replica->repl);
+    primary_update_gate(replica->primary);
 }
 
 static void unlist(struct replica *replica, const char *cause)
 {
-    struct replication *repl = replica->repl;
+    struct primary *primary = replica->primary;
     if (!link_is_listed(&replica->link))
         return;
     log_notice("Replica %s:%d is gone: %s", replica->traits.host, replica->traits.port, cause);
     link_remove(&replica->link);
-    repl->replica_count--;
-    repl->alone_ms = clock_steady_ms();
+    primary->replica_count--;
     backlog_reader_end(&replica->reader);
     if (replica->transfer)
         transfer_wake(replica->transfer);
@@ -59,9 +58,9 @@ void replica_drop(struct replica *replica, const char *cause)
     conn_close(replica->client->conn);
 }
 
-void replicas_drop_all(struct replication *repl, const char *cause)
+void primary_drop_replicas(struct primary *primary, const char *cause)
 {
-    RING_EACH(node, &repl->replicas)
+    RING_EACH(node, &primary->replicas)
         replica_drop(REPLICA_OF(node), cause);
 }
 
@@ -98,7 +97,7 @@ static size_t replica_input(void *owner, struct slice bytes)
 {
     static const struct request_limits limits = { REPORT_ARGUMENTS_MAX, REPORT_BYTES_MAX, false };
     struct replica *replica = owner;
-    struct replication *repl = replica->repl;
+    struct primary *primary = replica->primary;
     if (replica->state != REPLICA_WAITING)
         replica->heard_ms = clock_steady_ms();
     replica->client->last_active_ms = clock_wall_ms();
@@ -106,19 +105,19 @@ static size_t replica_input(void *owner, struct slice bytes)
     size_t used = 0;
     while (used < bytes.len) {
         size_t size = 0;
-        repl->report.count = 0;
+        primary->report.count = 0;
         enum request_status status =
-            request_read(slice_skip(bytes, used), &limits, &replica->progress, &repl->report, &size);
+            request_read(slice_skip(bytes, used), &limits, &replica->progress, &primary->report, &size);
         if (status == REQUEST_MALFORMED)
-            replica_drop(replica, repl->report.error);
+            replica_drop(replica, primary->report.error);
         if (status == REQUEST_MALFORMED || status == REQUEST_INCOMPLETE)
             break;
         replica->progress = (struct request_progress){ 0 };
-        take_report(replica, repl->report.count, repl->report.items);
+        take_report(replica, primary->report.count, primary->report.items);
         used += size;
     }
-    repl_update_gates(repl);
-    waits_serve(repl);
+    primary_update_gate(primary);
+    primary_serve_waiters(primary);
     return used;
 }
 
@@ -128,7 +127,7 @@ static void replica_writable(void *owner)
     if (!replica->stalled_ms)
         return;
     replica->stalled_ms = 0;
-    loop_stay_awake(replica->repl->parts.loop);
+    loop_stay_awake(replica->primary->parts->loop);
     if (replica->transfer)
         transfer_wake(replica->transfer);
 }
@@ -149,23 +148,23 @@ size_t replica_write(struct replica *replica, struct slice bytes)
     size_t taken = conn_write(replica->client->conn, bytes);
     if (taken < bytes.len)
         replica->stalled_ms = clock_steady_ms();
-    replica->repl->stats.total_net_repl_output_bytes += taken;
+    replica->primary->stats->total_net_repl_output_bytes += taken;
     return taken;
 }
 
-static struct replica *enlist(struct replication *repl, struct client *client)
+static struct replica *enlist(struct primary *primary, struct client *client)
 {
-    struct replica *replica = replica_of(repl, client);
+    struct replica *replica = replica_of(primary, client);
     int fd = conn_fd(client->conn);
     if (!replica->traits.host) {
         struct endpoint peer = socket_peer(fd);
         replica->traits.host = mem_text(slice_of(peer.host));
     }
-    if (repl->options.merge_packets)
+    if (primary->options->merge_packets)
         setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){ 0 }, sizeof(int));
-    if (repl->replica_count++ == 0)
-        repl->pinged_ms = clock_steady_ms();
-    ring_append(&repl->replicas, &replica->link);
+    if (primary->replica_count++ == 0)
+        primary->pinged_ms = clock_steady_ms();
+    ring_append(&primary->replicas, &replica->link);
     client->flags |= CLIENT_REPLICA;
     conn_set_handler(client->conn, &replica_handler, replica);
     return replica;
@@ -173,111 +172,87 @@ static struct replica *enlist(struct replication *repl, struct client *client)
 
 static void resume(struct replica *replica, int64_t offset)
 {
-    struct replication *repl = replica->repl;
+    struct primary *primary = replica->primary;
     bool named = replica->traits.learns_new_id;
-    buf_printf(conn_output(replica->client->conn), "+CONTINUE%s%s\r\n", named ? " " : "",
-               named ? repl->history.id : "");
-    conn_send(replica->client->conn);
+    conn_printf(replica->client->conn, "+CONTINUE%s%s\r\n", named ? " " : "",
+                named ? history_id(primary->history) : "");
     log_notice("Replica %s:%d resumes, %lld bytes behind", replica->traits.host, replica->traits.port,
-               (long long)(history_offset(repl) - offset));
+               (long long)(history_offset(primary->history) - offset));
     replica->reader.offset = offset;
-    repl->stats.sync_partial_ok++;
+    primary->stats->sync_partial_ok++;
     replica_set_state(replica, REPLICA_ONLINE);
 }
 
 static void await_snapshot(struct replica *replica, const struct sync_request *request)
 {
-    struct replication *repl = replica->repl;
+    struct primary *primary = replica->primary;
     log_notice("Replica %s:%d needs a full sync", replica->traits.host, replica->traits.port);
-    repl->stats.sync_full++;
-    repl->stats.sync_partial_err += request->is_psync && !slice_is(request->id, "?");
-    history_begin(repl);
+    primary->stats->sync_full++;
+    primary->stats->sync_partial_err += request->is_psync && !slice_is(request->id, "?");
+    history_begin(primary->history);
     replica_set_state(replica, REPLICA_WAITING);
-    task_soon(repl->sync_starter);
+    task_soon(primary->sync_starter);
 }
 
-static const char *take_over(struct replication *repl, struct slice id)
+void primary_serve(struct primary *primary, struct client *client, const struct sync_request *request)
 {
-    if (!replication_is_replica(repl))
-        return "ERR PSYNC FAILOVER can't be sent to a master.";
-    if (!slice_is(id, repl->history.id))
-        return "ERR PSYNC FAILOVER replid must match my replid.";
-    replication_promote(repl);
-    return NULL;
-}
-
-const char *replication_serve(struct replication *repl, struct client *client, const struct sync_request *request)
-{
-    if (!client->conn || (client->flags & (CLIENT_PRIMARY | CLIENT_MONITOR | CLIENT_SUBSCRIBED | CLIENT_TRACKING)))
-        return "ERR This connection cannot become a replica";
-    const struct replica_traits *traits = replication_traits(repl, client);
-    if (traits->content != SNAPSHOT_EVERYTHING && !traits->snapshot_only)
-        return "ERR Filtered replica requires rdb-only";
-    const char *refusal = request->takes_over ? take_over(repl, request->id) : NULL;
-    if (refusal)
-        return refusal;
-    if (replication_is_failing_over(repl))
-        return "NOMASTERLINK Can't SYNC while failing over";
-    if (replication_is_replica(repl) && repl->upstream.state != LINK_UP)
-        return "NOMASTERLINK Can't SYNC while not connected with my master";
-
-    struct replica *replica = enlist(repl, client);
+    struct replica *replica = enlist(primary, client);
     replica->is_psync = request->is_psync;
-    if (request->next_byte > 0 && history_can_resume(repl, request->id, request->next_byte - 1))
+    if (request->next_byte > 0 && history_can_resume(primary->history, request->id, request->next_byte - 1))
         resume(replica, request->next_byte - 1);
     else
         await_snapshot(replica, request);
-    return NULL;
 }
 
-size_t replicas_keeping_up(const struct replication *repl)
+size_t replicas_keeping_up(const struct primary *primary)
 {
     int64_t now_ms = clock_steady_ms();
     size_t count = 0;
-    RING_EACH(node, &repl->replicas) {
+    RING_EACH(node, &primary->replicas) {
         const struct replica *replica = REPLICA_OF(node);
         count += replica->state == REPLICA_ONLINE &&
-                 (now_ms - replica->heard_ms) / MS_PER_SECOND <= repl->options.max_lag_seconds;
+                 (now_ms - replica->heard_ms) / MS_PER_SECOND <= primary->options->max_lag_seconds;
     }
     return count;
 }
 
-void replicas_beat(struct replication *repl, int64_t now_ms)
+void replicas_beat(struct primary *primary, int64_t now_ms)
 {
-    RING_EACH(node, &repl->replicas) {
+    RING_EACH(node, &primary->replicas) {
         struct replica *replica = REPLICA_OF(node);
         bool owes_reports =
             replica->state == REPLICA_LOADING || (replica->state == REPLICA_ONLINE && replica->is_psync);
-        if (owes_reports && repl_timed_out(repl, replica->heard_ms, now_ms)) {
+        if (owes_reports && repl_timed_out(primary->options, replica->heard_ms, now_ms)) {
             replica_drop(replica, "it was silent for longer than repl-timeout");
-        } else if (!owes_reports && replica->stalled_ms && repl_timed_out(repl, replica->stalled_ms, now_ms)) {
+        } else if (!owes_reports && replica->stalled_ms &&
+                   repl_timed_out(primary->options, replica->stalled_ms, now_ms)) {
             replica_drop(replica, "it read nothing for longer than repl-timeout");
         } else if (replica->state == REPLICA_WAITING || (replica->transfer && !transfer_has_begun(replica->transfer))) {
-            buf_append_byte(conn_output(replica->client->conn), '\n');
-            conn_send(replica->client->conn);
+            conn_send_bytes(replica->client->conn, SLICE("\n"));
         }
     }
 }
 
 static bool is_behind(const struct replica *replica)
 {
-    return replica->is_psync && replica->acked < history_offset(replica->repl);
+    return replica->is_psync && replica->acked < history_offset(replica->primary->history);
 }
 
-size_t replication_replicas_behind(const struct replication *repl)
+size_t primary_replicas_behind(const struct primary *primary)
 {
     size_t count = 0;
-    RING_EACH(node, &repl->replicas)
+    RING_EACH(node, &primary->replicas)
         count += is_behind(REPLICA_OF(node));
     return count;
 }
 
-void replication_log_replicas_behind(const struct replication *repl)
+void primary_log_replicas_behind(const struct primary *primary)
 {
-    RING_EACH(node, &repl->replicas) {
+    RING_EACH(node, &primary->replicas) {
         const struct replica *replica = REPLICA_OF(node);
         if (is_behind(replica))
             log_warning("Replica %s:%d has not confirmed the last %lld bytes", replica->traits.host,
-                        replica->traits.port, (long long)(history_offset(repl) - GREATER(replica->acked, 0)));
+                        replica->traits.port,
+                        (long long)(history_offset(primary->history) - GREATER(replica->acked, 0)));
     }
 }

@@ -1,10 +1,10 @@
 /* Clients that wait, in WAIT or WAITAOF, for their last write to reach replicas or disks. */
 #include "base/mem.h"
-#include "repl/state.h"
+#include "repl/primary/state.h"
 
 struct waiter {
     struct link link;
-    struct replication *repl;
+    struct primary *primary;
     struct client *client;
     struct wait_request request;
     int64_t offset;
@@ -13,7 +13,7 @@ struct waiter {
 static int64_t replicas_reached(const struct waiter *waiter)
 {
     int64_t count = 0;
-    RING_EACH(node, &waiter->repl->replicas) {
+    RING_EACH(node, &waiter->primary->replicas) {
         const struct replica *replica = REPLICA_OF(node);
         int64_t reached = waiter->request.for_log ? replica->synced : GREATER(replica->acked, 0);
         count += replica->state == REPLICA_ONLINE && reached >= waiter->offset;
@@ -23,7 +23,7 @@ static int64_t replicas_reached(const struct waiter *waiter)
 
 static bool log_reached(const struct waiter *waiter)
 {
-    return persistence_synced_offset(waiter->repl->parts.persistence) >= waiter->offset;
+    return persistence_synced_offset(waiter->primary->parts->persistence) >= waiter->offset;
 }
 
 static bool is_satisfied(const struct waiter *waiter)
@@ -33,7 +33,7 @@ static bool is_satisfied(const struct waiter *waiter)
 
 static bool lacks_log(const struct waiter *waiter)
 {
-    return waiter->request.local && !persistence_has_log(waiter->repl->parts.persistence);
+    return waiter->request.local && !persistence_has_log(waiter->primary->parts->persistence);
 }
 
 static void answer(void *owner, struct client *client)
@@ -57,33 +57,32 @@ static void forget(void *owner, struct client *client UNUSED)
     mem_free(waiter);
 }
 
-void replication_wait(struct replication *repl, struct call *call, const struct wait_request *request)
+void primary_wait(struct primary *primary, struct call *call, const struct wait_request *request)
 {
     /* A write from before a full sync may have a higher offset than the stream has now. */
-    int64_t offset = LESSER(call->client->write_offset, history_offset(repl));
-    struct waiter draft = { .repl = repl, .client = call->client, .request = *request, .offset = offset };
+    int64_t offset = LESSER(call->client->write_offset, history_offset(primary->history));
+    struct waiter draft = { .primary = primary, .client = call->client, .request = *request, .offset = offset };
     if (lacks_log(&draft) || is_satisfied(&draft) || !call_may_wait(call)) {
         answer(&draft, call->client);
         return;
     }
     struct waiter *waiter = MEM_NEW(struct waiter);
     *waiter = draft;
-    ring_append(&repl->waiters, &waiter->link);
+    ring_append(&primary->waiters, &waiter->link);
     call_suspend(call, &(struct suspension){ request->timeout_ms, answer, forget, waiter });
     if (request->replicas > 0)
-        replication_request_acks(repl);
+        primary_request_acks(primary);
     if (request->local)
-        persistence_sync_soon(repl->parts.persistence);
+        persistence_sync_soon(primary->parts->persistence);
 }
 
-void waits_serve(void *owner)
+void primary_serve_waiters(struct primary *primary)
 {
-    struct replication *repl = owner;
-    RING_EACH(node, &repl->waiters) {
+    RING_EACH(node, &primary->waiters) {
         struct waiter *waiter = CONTAINER_OF(node, struct waiter, link);
         if (lacks_log(waiter) || is_satisfied(waiter)) {
             answer(waiter, waiter->client);
-            blocking_finish(repl->parts.blocking, waiter->client);
+            blocking_finish(primary->parts->blocking, waiter->client);
         }
     }
 }

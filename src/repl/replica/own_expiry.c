@@ -1,4 +1,4 @@
-#include "repl/own_expiry.h"
+#include "repl/replica/own_expiry.h"
 
 #include "base/clock.h"
 #include "base/mem.h"
@@ -15,6 +15,7 @@ struct own_expiry {
     const struct replication_parts *parts;
     struct map *keys; /* named by a database's number and then the key; the value is that database */
     struct task *sweeper;
+    bool saw_writes;
 };
 
 static bool may_bring_deadline(enum event event)
@@ -26,6 +27,7 @@ static bool may_bring_deadline(enum event event)
 static void note_change(void *owner, const struct change *change)
 {
     struct own_expiry *expiry = owner;
+    expiry->saw_writes = true;
     if (!may_bring_deadline(change->event))
         return;
     struct buf name = { 0 };
@@ -85,6 +87,12 @@ void own_expiry_tick(struct own_expiry *expiry)
 
 void own_expiry_forget_all(struct own_expiry *expiry)
 {
+    expiry->saw_writes = false;
     map_free(expiry->keys);
     expiry->keys = map_new(expiry->parts->dicts, NULL);
+}
+
+bool own_expiry_saw_writes(const struct own_expiry *expiry)
+{
+    return expiry->saw_writes;
 }

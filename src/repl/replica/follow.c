@@ -3,7 +3,7 @@
 #include "base/log.h"
 #include "base/number.h"
 #include "base/text.h"
-#include "repl/state.h"
+#include "repl/replica/state.h"
 
 enum {
     NAME_SHOWN_MAX = 40,
@@ -28,14 +28,28 @@ static struct slice without_arguments(struct slice error)
     return start ? slice_head(error, (size_t)(start - error.ptr)) : error;
 }
 
-/* True if the link stays. */
-static bool survive_failure(struct replication *repl, struct slice request, struct slice error)
+/*
+ * A failed command usually shows that the data differs from the primary's by accident, which a full sync mends. Where
+ * it differs by design, the next such command would fail again.
+ */
+static bool differs_by_design(const struct upstream *upstream)
 {
-    struct upstream *upstream = &repl->upstream;
+    const struct eviction *eviction = upstream->parts->eviction;
+    return !upstream->options->read_only || own_expiry_saw_writes(upstream->own_expiry) ||
+           (eviction_applies_to_replica(eviction) && eviction_limit(eviction) > 0) ||
+           persistence_may_skip(upstream->parts->persistence);
+}
+
+/* True if the link stays. */
+static bool survive_failure(struct upstream *upstream, struct slice request, struct slice error)
+{
     struct slice name = command_name(request);
     int64_t now_ms = clock_steady_ms();
-    bool goes_on = repl->options.on_error == ON_ERROR_IGNORE;
-    repl->stats.unexpected_error_replies++;
+    bool goes_on = upstream->options->on_error == ON_ERROR_IGNORE ||
+                   (upstream->options->on_error == ON_ERROR_RESYNC && differs_by_design(upstream));
+    if (goes_on && persistence_may_skip(upstream->parts->persistence))
+        persistence_count_skipped(upstream->parts->persistence);
+    upstream->stats->unexpected_error_replies++;
     if (!goes_on || now_ms - upstream->complained_ms >= MS_PER_SECOND) {
         upstream->complained_ms = now_ms;
         log_warning("The primary's %.*s failed here, so the data may differ from the primary's: %.*s", SLICE_ARG(name),
@@ -43,66 +57,66 @@ static bool survive_failure(struct replication *repl, struct slice request, stru
     }
     if (goes_on)
         return true;
-    if (repl->options.on_error != ON_ERROR_RESYNC)
+    if (upstream->options->on_error != ON_ERROR_RESYNC)
         panic("Stopping, as propagation-error-behavior asks");
-    history_forget(repl);
-    upstream_fail(repl, "a full sync must make up for the failed command");
+    history_forget(upstream->history);
+    upstream_fail(upstream, "a full sync must make up for the failed command");
     return false;
 }
 
 /* A transaction counts only at its EXEC, so that a link cut inside it resumes at its MULTI. */
 static void applied(void *owner, struct slice request, struct slice error)
 {
-    struct replication *repl = owner;
-    struct upstream *upstream = &repl->upstream;
-    if (!upstream->client || (error.len > 0 && !survive_failure(repl, request, error)))
+    struct upstream *upstream = owner;
+    if (!upstream->client || (error.len > 0 && !survive_failure(upstream, request, error)))
         return;
     upstream->stream_moved = true;
-    repl->stats.total_net_repl_input_bytes += request.len;
+    upstream->stats->total_net_repl_input_bytes += request.len;
     if (upstream->client->flags & CLIENT_IN_MULTI) {
         buf_append(&upstream->transaction, request);
         return;
     }
     if (upstream->transaction.len > 0) {
-        history_append(repl, buf_slice(&upstream->transaction));
+        history_append(upstream->history, buf_slice(&upstream->transaction));
         upstream->transaction.len = 0;
         if (upstream->transaction.cap > TRANSACTION_KEPT_MAX)
             buf_free(&upstream->transaction);
     }
-    history_append(repl, request);
-    repl->history.stream_db = upstream->client->db;
+    history_append(upstream->history, request);
+    history_set_stream_db(upstream->history, upstream->client->db);
 }
 
-void follow_begin(struct replication *repl)
+void follow_begin(struct upstream *upstream)
 {
-    struct upstream *upstream = &repl->upstream;
     upstream->state = LINK_UP;
     upstream->up_ms = upstream->heard_ms = clock_steady_ms();
-    upstream->client = serving_follow(repl->parts.serving, upstream->conn, applied, repl);
-    upstream->client->db = repl->history.stream_db;
-    replication_send_ack(repl);
-    repl_update_gates(repl);
+    upstream->client = serving_follow(upstream->parts->serving, upstream->conn, applied, upstream);
+    upstream->client->db = history_stream_db(upstream->history);
+    upstream_request_report(upstream);
+    upstream_update_gate(upstream);
     log_notice("In step with primary %s:%d at offset %lld", upstream->host, upstream->port,
-               (long long)history_offset(repl));
+               (long long)history_offset(upstream->history));
 }
 
-void replication_send_ack(struct replication *repl)
+void upstream_request_report(struct upstream *upstream)
 {
-    repl->upstream.ack_wanted = true;
-    loop_stay_awake(repl->parts.loop);
+    upstream->ack_wanted = true;
+    loop_stay_awake(upstream->parts->loop);
 }
 
-void follow_report(struct replication *repl)
+void upstream_report(struct upstream *upstream)
 {
-    struct upstream *upstream = &repl->upstream;
     if (upstream->state != LINK_UP)
         return;
     if (upstream->stream_moved)
         upstream->heard_ms = clock_steady_ms();
     upstream->stream_moved = false;
 
-    int64_t offset = history_offset(repl);
-    int64_t synced = persistence_synced_offset(repl->parts.persistence);
+    /* While the log fails, reports go on, so that the link stays, but confirm nothing new. */
+    if (upstream->options->ignores_disk_errors || !exec_gate(upstream->parts->exec, GATE_LOG_FAILED))
+        upstream->confirmed = history_offset(upstream->history);
+    int64_t offset = upstream->confirmed;
+    int64_t synced = persistence_synced_offset(upstream->parts->persistence);
     synced = LESSER(synced, offset);
     if (!upstream->ack_wanted && synced == upstream->reported_synced)
         return;
@@ -113,5 +127,5 @@ void follow_report(struct replication *repl)
     char synced_digits[INT_TEXT_MAX];
     struct slice report[] = { SLICE("REPLCONF"), SLICE("ACK"), format_int(offset_digits, offset), SLICE("FACK"),
                               format_int(synced_digits, synced) };
-    upstream_send(repl, ARRAY_LEN(report) - (synced < 0 ? 2 : 0), report);
+    conn_send_command(upstream->conn, ARRAY_LEN(report) - (synced < 0 ? 2 : 0), report);
 }

@@ -13,7 +13,7 @@
 #include "base/mem.h"
 #include "base/random.h"
 #include "exec/propagation.h"
-#include "repl/state.h"
+#include "repl/primary/state.h"
 
 enum {
     CHUNK_SIZE = 256 * 1024,
@@ -28,7 +28,7 @@ struct snapshot_kind {
 };
 
 struct transfer {
-    struct replication *repl;
+    struct primary *primary;
     struct link link;
     struct snapshot_kind kind;
     struct task *task;
@@ -43,7 +43,7 @@ struct transfer {
 static struct snapshot_kind kind_for(const struct replica *replica)
 {
     const struct replica_traits *traits = &replica->traits;
-    return (struct snapshot_kind){ replica->repl->options.diskless && traits->reads_end_mark, traits->is_valkey,
+    return (struct snapshot_kind){ replica->primary->options->diskless && traits->reads_end_mark, traits->is_valkey,
                                    traits->content };
 }
 
@@ -56,7 +56,7 @@ static bool waits_for(const struct replica *replica, struct snapshot_kind kind)
 
 static void each_receiver(struct transfer *transfer, void (*visit)(struct replica *replica))
 {
-    RING_EACH(node, &transfer->repl->replicas) {
+    RING_EACH(node, &transfer->primary->replicas) {
         if (REPLICA_OF(node)->transfer == transfer)
             visit(REPLICA_OF(node));
     }
@@ -78,16 +78,16 @@ static void free_job(void *argument)
 static void transfer_free(struct transfer *transfer)
 {
     if (transfer->child_alive)
-        child_cancel(persistence_child(transfer->repl->parts.persistence), CHILD_SYNC);
+        child_cancel(persistence_child(transfer->primary->parts->persistence), CHILD_SYNC);
     each_receiver(transfer, give_up_on);
     link_remove(&transfer->link);
     task_free(transfer->task);
-    worker_submit(transfer->repl->worker, free_job, transfer);
+    worker_submit(transfer->primary->worker, free_job, transfer);
 }
 
-void transfers_end_all(struct replication *repl)
+void transfers_end_all(struct primary *primary)
 {
-    RING_EACH(node, &repl->transfers)
+    RING_EACH(node, &primary->transfers)
         transfer_free(CONTAINER_OF(node, struct transfer, link));
 }
 
@@ -107,12 +107,11 @@ static void announce_payload(struct replica *replica)
     struct conn *conn = replica->client->conn;
     struct stat status;
     if (transfer->kind.piped)
-        buf_printf(conn_output(conn), "$EOF:%s\r\n", transfer->end_mark);
+        conn_printf(conn, "$EOF:%s\r\n", transfer->end_mark);
     else if (fstat(transfer->source, &status) == 0)
-        buf_printf(conn_output(conn), "$%lld\r\n", (long long)status.st_size);
+        conn_printf(conn, "$%lld\r\n", (long long)status.st_size);
     else
         give_up_on(replica);
-    conn_send(conn);
 }
 
 static void finish_payload(struct replica *replica)
@@ -120,8 +119,7 @@ static void finish_payload(struct replica *replica)
     const struct transfer *transfer = replica->transfer;
     struct conn *conn = replica->client->conn;
     if (transfer->kind.piped)
-        buf_append(conn_output(conn), slice_of(transfer->end_mark));
-    conn_send(conn);
+        conn_send_bytes(conn, slice_of(transfer->end_mark));
     replica->transfer = NULL;
     bool holds_back = transfer->kind.piped || replica->traits.snapshot_only;
     replica_set_state(replica, holds_back ? REPLICA_LOADING : REPLICA_ONLINE);
@@ -143,7 +141,7 @@ enum chunk_progress {
 static enum chunk_progress offer_chunk(struct transfer *transfer)
 {
     enum chunk_progress progress = CHUNK_UNWANTED;
-    RING_EACH(node, &transfer->repl->replicas) {
+    RING_EACH(node, &transfer->primary->replicas) {
         struct replica *replica = REPLICA_OF(node);
         if (replica->transfer != transfer)
             continue;
@@ -197,7 +195,7 @@ static bool write_piece(void *context, struct slice bytes)
 static bool run_child(void *owner)
 {
     struct transfer *transfer = owner;
-    return persistence_write_snapshot(transfer->repl->parts.persistence, transfer->kind.content,
+    return persistence_write_snapshot(transfer->primary->parts->persistence, transfer->kind.content,
                                       transfer->kind.for_valkey, write_piece, transfer);
 }
 
@@ -231,7 +229,7 @@ static bool start_child(struct transfer *transfer)
 {
     struct child_job job = { CHILD_SYNC, run_child, child_done, transfer, &transfer->child_fd, 1 };
     transfer->child_alive =
-        open_channel(transfer) && child_start(persistence_child(transfer->repl->parts.persistence), &job);
+        open_channel(transfer) && child_start(persistence_child(transfer->primary->parts->persistence), &job);
     if (!transfer->child_alive)
         log_warning("Cannot start a snapshot for replicas: %s", strerror(errno));
     if (transfer->child_fd != transfer->source)
@@ -241,31 +239,30 @@ static bool start_child(struct transfer *transfer)
 
 static void announce_stream(struct replica *replica)
 {
-    const struct replication *repl = replica->repl;
-    replica->reader.offset = history_offset(repl);
+    const struct primary *primary = replica->primary;
+    replica->reader.offset = history_offset(primary->history);
     if (replica->is_psync)
-        buf_printf(conn_output(replica->client->conn), "+FULLRESYNC %s %lld\r\n", repl->history.id,
-                   (long long)replica->reader.offset);
-    conn_send(replica->client->conn);
+        conn_printf(replica->client->conn, "+FULLRESYNC %s %lld\r\n", history_id(primary->history),
+                    (long long)replica->reader.offset);
     replica_set_state(replica, REPLICA_RECEIVING);
     if (transfer_has_begun(replica->transfer))
         announce_payload(replica);
 }
 
-static void start_transfer(struct replication *repl, struct snapshot_kind kind)
+static void start_transfer(struct primary *primary, struct snapshot_kind kind)
 {
     struct transfer *transfer = MEM_NEW(struct transfer);
-    transfer->repl = repl;
+    transfer->primary = primary;
     transfer->kind = kind;
     transfer->source = transfer->child_fd = -1;
-    transfer->task = task_new(repl->parts.loop, pump, transfer);
+    transfer->task = task_new(primary->parts->loop, pump, transfer);
     random_hex(transfer->end_mark, END_MARK_LENGTH);
-    ring_append(&repl->transfers, &transfer->link);
-    RING_EACH(node, &repl->replicas) {
+    ring_append(&primary->transfers, &transfer->link);
+    RING_EACH(node, &primary->replicas) {
         if (waits_for(REPLICA_OF(node), kind))
             REPLICA_OF(node)->transfer = transfer;
     }
-    propagation_forget_db(exec_propagation(repl->parts.exec), SINK_REPLICAS);
+    propagation_forget_db(exec_propagation(primary->parts->exec), SINK_REPLICAS);
     if (!start_child(transfer)) {
         transfer_free(transfer);
         return;
@@ -275,26 +272,26 @@ static void start_transfer(struct replication *repl, struct snapshot_kind kind)
     transfer_wake(transfer);
 }
 
-static bool is_due(const struct replication *repl, const struct replica *first)
+static bool is_due(const struct primary *primary, const struct replica *first)
 {
     struct snapshot_kind kind = kind_for(first);
     int64_t company = 0;
-    RING_EACH(node, &repl->replicas)
+    RING_EACH(node, &primary->replicas)
         company += waits_for(REPLICA_OF(node), kind);
     return !kind.piped || first->traits.snapshot_only ||
-           (repl->options.sync_quorum > 0 && company >= repl->options.sync_quorum) ||
-           clock_steady_ms() - first->heard_ms >= repl->options.sync_delay_seconds * MS_PER_SECOND;
+           (primary->options->sync_quorum > 0 && company >= primary->options->sync_quorum) ||
+           clock_steady_ms() - first->heard_ms >= primary->options->sync_delay_seconds * MS_PER_SECOND;
 }
 
 void transfers_start_due(void *owner)
 {
-    struct replication *repl = owner;
-    if (child_purpose(persistence_child(repl->parts.persistence)) != CHILD_NONE)
+    struct primary *primary = owner;
+    if (child_purpose(persistence_child(primary->parts->persistence)) != CHILD_NONE)
         return;
-    RING_EACH(node, &repl->replicas) {
+    RING_EACH(node, &primary->replicas) {
         const struct replica *replica = REPLICA_OF(node);
-        if (replica->state == REPLICA_WAITING && is_due(repl, replica)) {
-            start_transfer(repl, kind_for(replica));
+        if (replica->state == REPLICA_WAITING && is_due(primary, replica)) {
+            start_transfer(primary, kind_for(replica));
             return;
         }
     }
