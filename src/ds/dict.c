@@ -26,6 +26,8 @@ void dict_free(struct dict *dict)
 
 void dict_free_tables(struct dict *dict)
 {
+    if (dict->parts)
+        parts_free(dict);
     dict_drop_tables(dict);
     mem_free(dict);
 }
@@ -53,19 +55,32 @@ size_t dict_memory(const struct dict *dict)
 {
     size_t words = 0;
     for (const struct dict_table *table = dict->tables; table < dict->tables + 2; table++) {
-        words += table->size + (table->block_counts ? table->size / BLOCK_BUCKETS / 2 : 0);
+        words += (table->buckets ? table->size : 0) + (table->block_counts ? table->size / BLOCK_BUCKETS / 2 : 0);
         for (enum deadline_kind kind = 0; kind < DEADLINE_KINDS; kind++)
             words += table->urgencies[kind] ? table_index_words(table) : 0;
     }
-    return sizeof *dict + words * sizeof(uint64_t);
+    return sizeof *dict + words * sizeof(uint64_t) + (dict->parts ? parts_memory(dict) : 0);
 }
 
 struct dict_shape dict_shape(const struct dict *dict)
 {
+    if (dict->parts)
+        return parts_shape(dict);
     const struct dict_table *tables = dict->tables;
     return (struct dict_shape){ { tables[0].used, tables[1].used },
                                 { tables[0].size, tables[1].size },
                                 dict->rehash_index };
+}
+
+static inline struct dict *holder_of(const struct dict *dict, struct slice key)
+{
+    return UNLIKELY(dict->parts) ? &dict->parts->of_slot[slot_of_key(key)] : (struct dict *)dict;
+}
+
+/* What stands for a hash in the directory of a dict that is split by slot. */
+static uint64_t directory_hash(const struct dict *dict, const struct dict_place *place)
+{
+    return (uint64_t)(place->holder - dict->parts->of_slot) * RUN_BUCKETS;
 }
 
 static inline bool has_key(const struct dict *dict, const void *entry, struct slice key)
@@ -90,7 +105,7 @@ static inline void *search_table(const struct dict *dict, int table, struct slic
     struct dict_link *before = NULL;
     for (struct dict_link *entry = bucket_head(*bucket); entry; before = entry, entry = chain_next(entry)) {
         if (has_key(dict, entry, key)) {
-            *place = (struct dict_place){ place->hash, bucket, before, table };
+            *place = (struct dict_place){ place->hash, bucket, before, table, place->holder };
             return entry;
         }
     }
@@ -100,7 +115,7 @@ static inline void *search_table(const struct dict *dict, int table, struct slic
 
 static inline void *search(const struct dict *dict, struct slice key, struct dict_place *place)
 {
-    *place = (struct dict_place){ .hash = dict_hash_key(dict, key) };
+    *place = (struct dict_place){ .hash = dict_hash_key(dict, key), .holder = (struct dict *)dict };
     void *entry = search_table(dict, 0, key, place);
     return entry || !dict_is_rehashing(dict) ? entry : search_table(dict, 1, key, place);
 }
@@ -108,11 +123,12 @@ static inline void *search(const struct dict *dict, struct slice key, struct dic
 NOINLINE void *dict_peek(const struct dict *dict, struct slice key)
 {
     struct dict_place place;
-    return search(dict, key, &place);
+    return search(holder_of(dict, key), key, &place);
 }
 
 void *dict_find(struct dict *dict, struct slice key)
 {
+    dict = holder_of(dict, key);
     if (UNLIKELY(dict_is_rehashing(dict)) && !dict->env->has_child)
         dict_migrate(dict);
     return dict_peek(dict, key);
@@ -126,6 +142,7 @@ static void migrate_for_write(struct dict *dict)
 
 NOINLINE void *dict_locate(struct dict *dict, struct slice key, struct dict_place *place)
 {
+    dict = holder_of(dict, key);
     migrate_for_write(dict);
     return search(dict, key, place);
 }
@@ -135,18 +152,34 @@ void *dict_hinted(const struct dict *dict, struct slice key)
     return dict->hint && has_key(dict, dict->hint, key) ? dict->hint : NULL;
 }
 
-void *dict_find_cached(struct dict *dict, struct slice key, bool for_write)
+void *dict_hinted_at_rest(const struct dict *dict, struct slice key)
+{
+    return dict_is_rehashing(UNLIKELY(dict->parts) ? dict->parts->of_hint : dict) ? NULL : dict_hinted(dict, key);
+}
+
+static inline void migrate_for_lookup(struct dict *dict, bool for_write)
 {
     if (UNLIKELY(dict_is_rehashing(dict)) && (!dict->env->has_child || (for_write && dict->overloaded)))
         dict_migrate(dict);
+}
+
+void *dict_find_cached(struct dict *dict, struct slice key, bool for_write)
+{
     void *entry = dict_hinted(dict, key);
-    return entry ? entry : (dict->hint = dict_peek(dict, key));
+    struct dict *holder = dict;
+    if (UNLIKELY(dict->parts))
+        holder = dict->parts->of_hint = entry ? dict->parts->of_hint : holder_of(dict, key);
+    migrate_for_lookup(holder, for_write);
+    return entry ? entry : (dict->hint = dict_peek(holder, key));
 }
 
 void dict_select(struct dict *dict, size_t slot)
 {
-    if (slot < dict->prefetch_count && dict->env->prefetched_dict == dict)
-        dict->hint = dict->env->prefetched[slot];
+    if (slot >= dict->prefetch_count || dict->env->prefetched_dict != dict)
+        return;
+    dict->hint = dict->env->prefetched[slot];
+    if (UNLIKELY(dict->parts))
+        dict->parts->of_hint = dict->parts->of_prefetched[slot];
 }
 
 static void rebuild_filter(const struct dict *dict, uint64_t *bucket)
@@ -157,57 +190,75 @@ static void rebuild_filter(const struct dict *dict, uint64_t *bucket)
     *bucket = rebuilt;
 }
 
-static void note_deadline(const struct dict *dict, struct dict_table *table, uint64_t hash, const void *entry)
+static inline void note_deadline(struct dict *dict, const struct dict_place *place, int table, enum deadline_kind kind,
+                                 int64_t deadline)
 {
+    if (deadline == NO_DEADLINE)
+        return;
+    table_note_deadline(&place->holder->tables[table], kind, place->hash, deadline);
+    if (UNLIKELY(dict->parts))
+        table_note_deadline(&dict->tables[0], kind, directory_hash(dict, place), deadline);
+}
+
+/* The entry has just been linked into that table. */
+static inline void note_entry(struct dict *dict, const struct dict_place *place, int table, void *entry)
+{
+    dict->hint = entry;
+    if (UNLIKELY(dict->parts))
+        dict->parts->of_hint = place->holder;
     for (enum deadline_kind kind = 0; kind < DEADLINE_KINDS; kind++)
-        table_note_deadline(table, kind, hash, dict_deadline_of(dict, kind, entry));
+        note_deadline(dict, place, table, kind, dict_deadline_of(dict, kind, entry));
 }
 
 void dict_add_at(struct dict *dict, const struct dict_place *place, void *entry)
 {
+    struct dict *holder = place->holder;
     if (place->bucket)
         rebuild_filter(dict, place->bucket);
-    struct dict_table *table = &dict->tables[dict_is_rehashing(dict)];
-    if (UNLIKELY(table->used >= table_nearly_full(table))) {
-        dict_grow_if_due(dict);
-        table = &dict->tables[dict_is_rehashing(dict)];
-    }
-    table_push(table, place->hash, entry);
-    dict->hint = entry;
-    note_deadline(dict, table, place->hash, entry);
+    const struct dict_table *table = &holder->tables[dict_is_rehashing(holder)];
+    if (UNLIKELY(table->used >= table_nearly_full(table)))
+        dict_grow_if_due(holder);
+    table_push(&holder->tables[dict_is_rehashing(holder)], place->hash, entry);
+    if (UNLIKELY(dict->parts))
+        table_count(&dict->tables[0], directory_hash(dict, place), 1);
+    note_entry(dict, place, dict_is_rehashing(holder), entry);
 }
 
 void dict_add(struct dict *dict, void *entry)
 {
-    migrate_for_write(dict);
-    dict_add_at(dict, &(struct dict_place){ .hash = dict_hash_entry(dict, entry) }, entry);
+    struct slice key = dict->type->key(entry);
+    struct dict_place place = { .hash = dict_hash_key(dict, key), .holder = holder_of(dict, key) };
+    migrate_for_write(place.holder);
+    dict_add_at(dict, &place, entry);
 }
 
 void dict_replace_at(struct dict *dict, const struct dict_place *place, void *entry)
 {
     chain_point(place->bucket, place->before, entry);
     dict_forget_cached(dict);
-    dict->hint = entry;
-    note_deadline(dict, &dict->tables[place->table], place->hash, entry);
+    note_entry(dict, place, place->table, entry);
 }
 
 void dict_deadline_at(struct dict *dict, const struct dict_place *place, int64_t deadline)
 {
-    table_note_deadline(&dict->tables[place->table], DEADLINE_OWN, place->hash, deadline);
+    note_deadline(dict, place, place->table, DEADLINE_OWN, deadline);
 }
 
 void dict_inner_deadline_at(struct dict *dict, const struct dict_place *place, int64_t deadline)
 {
-    table_note_deadline(&dict->tables[place->table], DEADLINE_INNER, place->hash, deadline);
+    note_deadline(dict, place, place->table, DEADLINE_INNER, deadline);
 }
 
 void dict_take_at(struct dict *dict, const struct dict_place *place, void *entry)
 {
+    struct dict *holder = place->holder;
     chain_point(place->bucket, place->before, chain_next(entry));
-    table_count(&dict->tables[place->table], place->hash, -1);
+    table_count(&holder->tables[place->table], place->hash, -1);
+    if (UNLIKELY(dict->parts))
+        table_count(&dict->tables[0], directory_hash(dict, place), -1);
     dict_forget_cached(dict);
-    dict->shrink_delay -= dict->shrink_delay > 0;
-    dict_shrink_if_due(dict);
+    holder->shrink_delay -= holder->shrink_delay > 0;
+    dict_shrink_if_due(holder);
 }
 
 void *dict_take(struct dict *dict, struct slice key)
@@ -238,6 +289,21 @@ static inline struct dict_link *first_candidate(const struct dict *dict, uint64_
     return NULL;
 }
 
+static NOINLINE void fetch_buckets_by_slot(struct dict_parts *parts, const struct slice *keys, const uint64_t *hashes,
+                                           size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        struct dict *part = parts->of_prefetched[i] = &parts->of_slot[slot_of_key(keys[i])];
+        prefetch(&part->rehash_index);
+        prefetch(&part->tables[0].size);
+    }
+    for (size_t i = 0; i < count; i++) {
+        const struct dict *part = parts->of_prefetched[i];
+        for (int table = 0; table <= dict_is_rehashing(part); table++)
+            prefetch(bucket_for(part, table, hashes[i]));
+    }
+}
+
 /*
  * Each round asks for the next cache lines of every unfinished search before it waits for any of them. The loops that
  * ask do nothing else, so that the processor has many of them under way at once.
@@ -245,7 +311,10 @@ static inline struct dict_link *first_candidate(const struct dict *dict, uint64_
 static void fetch_entries(const struct dict *dict, const struct slice *keys, const uint64_t *hashes, size_t count,
                           void **entries)
 {
-    for (int which = 0; which <= dict_is_rehashing(dict); which++) {
+    struct dict_parts *parts = dict->parts;
+    if (UNLIKELY(parts))
+        fetch_buckets_by_slot(parts, keys, hashes, count);
+    for (int which = 0; !parts && which <= dict_is_rehashing(dict); which++) {
         const struct dict_table *table = &dict->tables[which];
         for (size_t i = 0; i < count && table->size > 0; i++)
             prefetch(&table->buckets[hashes[i] & (table->size - 1)]);
@@ -255,7 +324,7 @@ static void fetch_entries(const struct dict *dict, const struct slice *keys, con
     struct dict_link *wanted[DICT_PREFETCH_MAX];
     size_t left = 0;
     for (size_t i = 0; i < count; i++) {
-        entries[i] = wanted[left] = first_candidate(dict, hashes[i]);
+        entries[i] = wanted[left] = first_candidate(UNLIKELY(parts) ? parts->of_prefetched[i] : dict, hashes[i]);
         unfinished[left] = (uint8_t)i;
         left += entries[i] != NULL;
     }

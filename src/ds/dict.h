@@ -40,6 +40,15 @@ struct dict_type {
 struct dict;
 
 struct dict *dict_new(struct dict_env *env, const struct dict_type *type, void *owner);
+/*
+ * For a cluster node's keys: the same, but each hash slot has tables of its own. It works with every function here but
+ * dict_clone() and dict_next(). dict_reserve() does nothing, and its shape and memory take a look at every slot.
+ */
+struct dict *dict_new_by_slot(struct dict_env *env, const struct dict_type *type, void *owner);
+/* The entries of one slot of such a dict, for reading. */
+const struct dict *dict_of_slot(const struct dict *dict, unsigned slot);
+/* The first slot from this one on that has entries, or SLOT_COUNT. */
+unsigned dict_next_slot(const struct dict *dict, unsigned slot);
 /* May run on another thread, as base/share.h describes, if the type's free may. */
 void dict_free(struct dict *dict);
 /* Frees the dict and leaves its entries, which may be gone already, alone. */
@@ -66,6 +75,7 @@ struct dict_place {
     uint64_t *bucket;
     struct dict_link *before; /* NULL at the head of the chain */
     int table;
+    struct dict *holder; /* the dict itself, or the one for the key's slot */
 };
 void *dict_locate(struct dict *dict, struct slice key, struct dict_place *place);
 /* After dict_locate() found nothing. */
@@ -93,6 +103,8 @@ size_t dict_collect_due(struct dict *dict, int64_t now, void **entries, size_t r
  */
 /* The hinted entry if it has this key, otherwise NULL. Never searches. */
 void *dict_hinted(const struct dict *dict, struct slice key);
+/* The same, but NULL during a rehash, in which every lookup has a bucket to migrate. */
+void *dict_hinted_at_rest(const struct dict *dict, struct slice key);
 /* As dict_find() or, for a write, dict_locate(), but it tries the hint first. What it finds becomes the hint. */
 void *dict_find_cached(struct dict *dict, struct slice key, bool for_write);
 /*

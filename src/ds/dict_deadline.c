@@ -13,7 +13,7 @@
 #include "ds/dict_internal.h"
 
 enum {
-    FAN_OUT = 16,
+    FAN_OUT = RUN_BUCKETS,
     LEVELS_MAX = 12,
     EARLIEST_RUNS_MAX = 64
 };
@@ -185,7 +185,13 @@ static size_t harvest_run(struct dict *dict, struct index tree, uint64_t wanted,
     struct levels levels;
     find_levels(&dict->tables[tree.table], tree.kind, &levels);
     size_t leaf = descend(&levels, wanted, turn);
-    set_leaf(&levels, leaf, search_run(dict, tree, leaf, harvest));
+    if (dict->parts) {
+        struct dict *part = &dict->parts->of_slot[leaf];
+        harvest_run(part, most_urgent_of(part, tree.kind), wanted, turn / SLOT_COUNT / FAN_OUT, harvest);
+        set_leaf(&levels, leaf, root_urgency(part, most_urgent_of(part, tree.kind)));
+    } else {
+        set_leaf(&levels, leaf, search_run(dict, tree, leaf, harvest));
+    }
     return harvest->count;
 }
 

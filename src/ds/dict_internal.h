@@ -8,12 +8,15 @@
 #pragma once
 
 #include "base/link.h"
+#include "base/slot.h"
 #include "ds/dict.h"
 
 enum {
     DICT_SECRET_SIZE = 192,
     /* A large table counts the entries in each block of this many buckets. */
     BLOCK_BUCKETS = 1024,
+    /* A leaf of a deadline index stands for this many. */
+    RUN_BUCKETS = 16,
 };
 
 struct dict_env {
@@ -51,6 +54,7 @@ struct dict_table {
 struct dict {
     const struct dict_type *type;
     struct dict_env *env;
+    struct dict_parts *parts; /* NULL unless it is split by slot: see dict_slots.c */
     int64_t rehash_index;
     struct dict_table tables[2];
     void *owner;
@@ -59,6 +63,12 @@ struct dict {
     uint32_t shrink_delay; /* removals until a shrink that would have piled up chains is considered again */
     uint8_t prefetch_count;
     bool overloaded; /* this rehash goes on during writes even while a child lives */
+};
+
+struct dict_parts {
+    struct dict of_slot[SLOT_COUNT];
+    struct dict *of_hint;
+    struct dict *of_prefetched[DICT_PREFETCH_MAX];
 };
 
 #define BUCKET_ADDRESS_MASK (((uint64_t)1 << ADDRESS_BITS) - 1)
@@ -148,6 +158,15 @@ static inline uint64_t dict_hash_entry(const struct dict *dict, const void *entr
 
 /* For a walk in bucket order that has reached `index`: fetches the entries that it will meet soon. */
 void table_prefetch_ahead(const struct dict_table *table, size_t index);
+
+/* dict_slots.c */
+void parts_free(struct dict *dict);
+size_t parts_memory(const struct dict *dict);
+struct dict_shape parts_shape(const struct dict *dict);
+uint64_t parts_relocate(struct dict *dict, uint64_t cursor, void *(*move)(void *context, void *entry), void *context);
+/* The slot of a random entry. The dict must not be empty, and must have `count` entries to sample. */
+unsigned parts_draw_slot(const struct dict *dict);
+size_t parts_sample(const struct dict *dict, void **entries, size_t count);
 
 /* dict_resize.c */
 uint64_t *dict_words_new(size_t count);

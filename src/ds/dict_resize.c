@@ -109,7 +109,7 @@ void dict_drop_tables(struct dict *dict)
 
 void dict_reserve(struct dict *dict, size_t count)
 {
-    if (dict_count(dict) > 0 || count == 0)
+    if (dict_count(dict) > 0 || count == 0 || dict->parts)
         return;
     dict_drop_tables(dict);
     dict->tables[0] = table_new(size_for(count));

@@ -83,6 +83,11 @@ static void visit_table(const struct dict_table *table, size_t index, dict_visit
 
 void dict_each(const struct dict *dict, dict_visitor *visit, void *context)
 {
+    if (dict->parts) {
+        for (unsigned slot = dict_next_slot(dict, 0); slot < SLOT_COUNT; slot = dict_next_slot(dict, slot + 1))
+            dict_each(dict_of_slot(dict, slot), visit, context);
+        return;
+    }
     for (int which = 0; which <= dict_is_rehashing(dict); which++) {
         if (dict->tables[which].used > 0)
             visit_table(&dict->tables[which], dict_first_bucket(dict, which), visit, context);
@@ -116,10 +121,28 @@ static void prefetch_for_cursor(const struct dict_table *table, uint64_t cursor)
     entry_prefetch(bucket_head(table->buckets[cursor_after(cursor, mask, THIRD_DISTANCE)]));
 }
 
+struct visit {
+    dict_visitor *visit;
+    void *context;
+};
+
+static void *visit_in_place(void *context, void *entry)
+{
+    const struct visit *visit = context;
+    visit->visit(visit->context, entry);
+    return entry;
+}
+
 uint64_t dict_relocate(struct dict *dict, uint64_t cursor, void *(*move)(void *context, void *entry), void *context)
 {
     if (dict_count(dict) == 0)
         return 0;
+    if (dict->parts) {
+        /* Only the part will know whether an entry has moved. */
+        if (move != visit_in_place)
+            dict_forget_cached(dict);
+        return parts_relocate(dict, cursor, move, context);
+    }
     uint64_t mask = GREATER(dict->tables[0].size, dict->tables[1].size) - 1;
     for (int which = 0; which <= dict_is_rehashing(dict); which++) {
         const struct dict_table *table = &dict->tables[which];
@@ -143,18 +166,6 @@ uint64_t dict_relocate(struct dict *dict, uint64_t cursor, void *(*move)(void *c
     return cursor_after(cursor, mask, 1);
 }
 
-struct visit {
-    dict_visitor *visit;
-    void *context;
-};
-
-static void *visit_in_place(void *context, void *entry)
-{
-    const struct visit *visit = context;
-    visit->visit(visit->context, entry);
-    return entry;
-}
-
 uint64_t dict_scan(const struct dict *dict, uint64_t cursor, dict_visitor *visit, void *context)
 {
     /* Nothing moves, so nothing is written. */
@@ -176,6 +187,8 @@ size_t dict_sample(const struct dict *dict, void **entries, size_t room)
     size_t count = LESSER(room, dict_count(dict));
     if (count == 0)
         return 0;
+    if (dict->parts)
+        return parts_sample(dict, entries, count);
     struct dict_iter iter = random_start(dict);
     for (size_t i = 0; i < count; i++) {
         while (!(entries[i] = dict_next(&iter)))
@@ -210,6 +223,8 @@ void *dict_random(const struct dict *dict)
     };
     if (dict_count(dict) == 0)
         return NULL;
+    if (dict->parts)
+        dict = dict_of_slot(dict, parts_draw_slot(dict));
     size_t places = SPARE_PLACES + 2 * (dict->tables[0].used / dict->tables[0].size);
     bool is_sparse = (dict->tables[0].size + dict->tables[1].size) / SPARSE_BUCKETS_PER_ENTRY > dict_count(dict);
     for (int attempt = 0; attempt < TRIES && !is_sparse; attempt++) {
