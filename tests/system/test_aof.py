@@ -151,10 +151,13 @@ def test_it_is_switched_on_and_off_at_run_time(start_server):
         client.pipeline([("INCR", "n"), ("CONFIG", "SET", "appendonly", "yes"), ("INCR", "n")])
         client.pipeline([("INCR", "n"), ("WAITAOF", 1, 0, 0), ("INCR", "n"), ("CONFIG", "SET", "appendonly", "no")])
     client.call("SET", "not logged", 1)
-    assert server.restart().client().call("DBSIZE") == 0
+    client = server.restart().client()
+    assert client.call("MGET", "n", "not logged") == [b"8", None] and "as there is no snapshot" in server.log()
+    client.call("SAVE")
+    assert server.restart().client().call("DBSIZE") == 1
     assert "it is not loaded, because `appendonly` is no" in server.log()
     assert server.restart(appendonly="yes").client().call("MGET", "n", "not logged") == [b"8", None]
-    assert len(files_of(server)) == 3
+    assert len(files_of(server)) == 4
 
 
 def test_switching_it_inside_a_transaction_logs_nothing_twice(start_server):
