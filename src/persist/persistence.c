@@ -89,7 +89,7 @@ static bool save_now(struct persistence *persistence)
 static void save_after_flush(void *owner)
 {
     struct persistence *persistence = owner;
-    if (LIKELY(!persistence->was_flushed) || !storage_data_is_settled(&persistence->storage))
+    if (LIKELY(!persistence->was_flushed) || !progress_data_is_whole(persistence->storage.progress))
         return;
     persistence->was_flushed = false;
     if (!save_now(persistence))

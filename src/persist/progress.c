@@ -140,3 +140,8 @@ bool progress_is_loading(const struct progress *progress)
 {
     return progress->stats.loading || progress->stats.async_loading;
 }
+
+bool progress_data_is_whole(const struct progress *progress)
+{
+    return !loop_is_nested(progress->loop);
+}

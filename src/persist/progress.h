@@ -27,3 +27,6 @@ void progress_end_file(struct progress *progress, size_t size);
 /* Returns how many seconds the load took. */
 double progress_end(struct progress *progress);
 bool progress_is_loading(const struct progress *progress);
+
+/* False in the middle of a script or a load, when a snapshot would hold a part of it. */
+bool progress_data_is_whole(const struct progress *progress);

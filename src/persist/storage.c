@@ -85,8 +85,3 @@ void storage_note_replaced(const struct storage *storage)
     if (storage->hooks.replaced)
         storage->hooks.replaced(storage->hooks.owner);
 }
-
-bool storage_data_is_settled(const struct storage *storage)
-{
-    return !loop_is_nested(storage->parts.loop);
-}

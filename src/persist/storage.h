@@ -76,6 +76,3 @@ bool storage_has_memory_for(const struct storage *storage, size_t bytes);
 void storage_drop_data(struct storage *storage);
 /* Tells replication that the data no longer follows from its stream. */
 void storage_note_replaced(const struct storage *storage);
-
-/* False in the middle of a script or a load, when a snapshot would hold a part of it. */
-bool storage_data_is_settled(const struct storage *storage);

@@ -185,7 +185,7 @@ bool aof_finish(struct aof *aof)
         return true;
     struct buf error = { 0 };
     bool finished = false;
-    if (!storage_data_is_settled(aof->storage))
+    if (!progress_data_is_whole(aof->storage->progress))
         buf_printf(&error, "it needs a new base, which cannot be taken in the middle of a script");
     else
         finished = finish_with_new_base(aof, &error);

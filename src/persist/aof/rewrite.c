@@ -189,8 +189,9 @@ void aof_schedule_rewrite(struct aof *aof)
 void aof_start_waiting_rewrite(struct aof *aof)
 {
     const struct storage *storage = aof->storage;
-    if (child_purpose(storage->child) != CHILD_NONE || aof->awaits_manifest || !storage_data_is_settled(storage) ||
-        loop_is_stopping(storage->parts.loop) || clock_steady_ms() < aof->retry_ms)
+    if (child_purpose(storage->child) != CHILD_NONE || aof->awaits_manifest ||
+        !progress_data_is_whole(storage->progress) || loop_is_stopping(storage->parts.loop) ||
+        clock_steady_ms() < aof->retry_ms)
         return;
     struct buf error = { 0 };
     aof_start_rewrite(aof, &error);

@@ -82,6 +82,11 @@ static enum step diagnose(struct scan *scan, enum request_status status)
 /* The parser passes over line ends unseen, as clients expect. In a file they are what shows a wrong length. */
 static enum step check_line_ends(struct scan *scan)
 {
+    const char *count_end = memchr(scan->text.ptr + scan->command_offset, '\r', scan->offset - scan->command_offset);
+    if (count_end[1] != '\n') {
+        scan->offset = (size_t)(count_end - scan->text.ptr);
+        return wrong(scan, FAULT_LINE_END);
+    }
     for (size_t i = 0; i < scan->words.count; i++) {
         struct slice word = scan->words.items[i];
         if (word.ptr[-1] != '\n' || memcmp(word.ptr + word.len, "\r\n", strlen("\r\n")) != 0) {
