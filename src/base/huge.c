@@ -9,6 +9,8 @@
 #include "base/mem.h"
 #include "base/pages.h"
 #include "base/worker.h"
+#include <sched.h>
+#include <stdatomic.h>
 
 /* From Linux 5.14 and 6.1. An older kernel refuses them. */
 #ifndef MADV_POPULATE_WRITE
@@ -25,9 +27,12 @@ enum {
     FORK_WAIT_PIECES = 16,
     /* The loop cannot map memory during such a step. */
     POPULATE_STEP = 64 * KIB,
-    /* The pause after a merge, and for how long huge_hurry() cancels it. */
-    PAUSE_MS = 10,
-    HURRY_MS = 100,
+    /* The server is busy if it serves clients this often in one period. */
+    PERIOD_MS = 20,
+    BUSY_ACTIVITIES = 10,
+    /* Then merges are spaced so that all memory would take a minute, but by no more than this. */
+    ROUND_MS = 60 * 1000,
+    PAUSE_MAX_MS = 250,
 };
 
 enum piece_state {
@@ -53,10 +58,12 @@ static struct {
     bool enabled;
     bool has_child;
     int64_t fork_waits_until_ms; /* 0 unless a fork has asked since the last child */
-    int64_t next_merge_ms;
-    int64_t hurry_until_ms;
+    int64_t merged_ms;
+    atomic_uint activities;     /* written by the main thread alone */
+    unsigned activities_before; /* at the start of this period */
+    int64_t period_start_ms;
+    bool was_busy; /* in the last one */
     bool is_working;
-    const char *touching; /* the piece that the thread is faulting in, which must stay mapped meanwhile */
     struct worker *worker;
     char *scratch;
 } huge;
@@ -69,13 +76,6 @@ static void lock(void)
 static void unlock(void)
 {
     pthread_mutex_unlock(&mutex);
-}
-
-static void unlock_in_child(void)
-{
-    huge.touching = NULL;
-    huge.enabled = false;
-    unlock();
 }
 
 static size_t waiting(void)
@@ -95,14 +95,34 @@ static void set_state(struct piece *piece, enum piece_state state)
     piece->state = state;
 }
 
+void huge_note_activity(void)
+{
+    unsigned count = atomic_load_explicit(&huge.activities, memory_order_relaxed);
+    atomic_store_explicit(&huge.activities, count + 1, memory_order_relaxed);
+}
+
+static bool is_busy(int64_t now)
+{
+    unsigned count = atomic_load_explicit(&huge.activities, memory_order_relaxed);
+    bool is_busy_now = count - huge.activities_before >= BUSY_ACTIVITIES;
+    if (now - huge.period_start_ms >= PERIOD_MS) {
+        huge.was_busy = is_busy_now;
+        huge.activities_before = count;
+        huge.period_start_ms = now;
+    }
+    return is_busy_now || huge.was_busy;
+}
+
 /* Waits, with the lock, until a piece is to be prepared or it is time for a merge. False if there is no work. */
 static bool await_turn(void)
 {
     while (may_merge() && huge.in_state[PIECE_TO_PREPARE] == 0) {
         int64_t now = clock_steady_ms();
-        if (now >= huge.next_merge_ms || now < huge.hurry_until_ms)
+        int64_t due = huge.merged_ms + LESSER(ROUND_MS / (int64_t)huge.count, PAUSE_MAX_MS);
+        if (!is_busy(now) || now >= due || now < huge.fork_waits_until_ms)
             break;
-        struct timespec until = { huge.next_merge_ms / 1000, huge.next_merge_ms % 1000 * 1000 * 1000 };
+        due = LESSER(due, now + PERIOD_MS);
+        struct timespec until = { due / 1000, due % 1000 * 1000 * 1000 };
         pthread_cond_clockwait(&changed, &mutex, CLOCK_MONOTONIC, &until);
     }
     return may_merge();
@@ -115,7 +135,7 @@ static struct piece take_waiting(void)
     do {
         piece = &huge.pieces[huge.next++ % huge.count];
     } while (piece->state != state);
-    set_state(piece, PIECE_DONE);
+    set_state(piece, state == PIECE_TO_PREPARE ? PIECE_TO_MERGE : PIECE_DONE);
     return (struct piece){ piece->start, state };
 }
 
@@ -139,30 +159,21 @@ static bool collapse(char *start)
     return is_over;
 }
 
-/* Adding zero is a write to the kernel, but harms nobody who has begun to use the piece. */
-__attribute__((no_sanitize("thread"))) static void touch(char *start)
+/* In short steps, after each of which a client that waits for this core gets it. */
+static void populate(char *start)
 {
-    __atomic_fetch_add((volatile char *)start, 0, __ATOMIC_RELAXED);
-}
-
-/* A plain fault locks only this piece, where MADV_POPULATE_WRITE would keep the loop from mapping memory. */
-static void prepare(char *start)
-{
-    madvise(start, HUGE_PAGE_SIZE, MADV_HUGEPAGE);
-    touch(start);
-    /* This has work to do only if the owner came first. */
-    madvise(start, HUGE_PAGE_SIZE, MADV_COLLAPSE);
-    madvise(start, HUGE_PAGE_SIZE, MADV_NOHUGEPAGE);
+    for (size_t offset = 0; offset < HUGE_PAGE_SIZE; offset += POPULATE_STEP) {
+        madvise(start + offset, POPULATE_STEP, MADV_POPULATE_WRITE);
+        sched_yield();
+    }
 }
 
 /* The kernel needs some of the range to be resident, and gives up while the loop is faulting in the rest. */
 static void merge(char *start)
 {
     madvise(start, 1, MADV_POPULATE_WRITE);
-    for (int tries = 1; !collapse(start) && tries < TRIES_MAX; tries++) {
-        for (size_t offset = 0; offset < HUGE_PAGE_SIZE; offset += POPULATE_STEP)
-            madvise(start + offset, POPULATE_STEP, MADV_POPULATE_WRITE);
-    }
+    for (int tries = 1; !collapse(start) && tries < TRIES_MAX; tries++)
+        populate(start);
 }
 
 static void merge_all(void *argument UNUSED)
@@ -170,14 +181,11 @@ static void merge_all(void *argument UNUSED)
     lock();
     while (await_turn()) {
         struct piece piece = take_waiting();
-        huge.touching = piece.state == PIECE_TO_PREPARE ? piece.start : NULL;
         unlock();
-        (piece.state == PIECE_TO_PREPARE ? prepare : merge)(piece.start);
+        (piece.state == PIECE_TO_PREPARE ? populate : merge)(piece.start);
         lock();
         if (piece.state == PIECE_TO_MERGE)
-            huge.next_merge_ms = clock_steady_ms() + PAUSE_MS;
-        huge.touching = NULL;
-        pthread_cond_broadcast(&changed);
+            huge.merged_ms = clock_steady_ms();
     }
     huge.is_working = false;
     unlock();
@@ -191,7 +199,7 @@ static void unlock_and_merge(void)
     if (starts)
         worker_submit(huge.worker, merge_all, NULL);
     else
-        pthread_cond_broadcast(&changed);
+        pthread_cond_signal(&changed);
 }
 
 void huge_enable(bool enabled)
@@ -200,7 +208,7 @@ void huge_enable(bool enabled)
         huge.worker = worker_new("huge-pages");
         huge.scratch = pages_map(HUGE_PAGE_SIZE);
         madvise(huge.scratch, HUGE_PAGE_SIZE, MADV_HUGEPAGE);
-        pthread_atfork(lock, unlock, unlock_in_child);
+        pthread_atfork(lock, unlock, unlock);
     }
     enabled = enabled && mem_allows_huge_pages();
     lock();
@@ -279,8 +287,6 @@ void huge_forget(void *start, size_t size)
 {
     lock();
     splice(start, size, 0);
-    while (huge.touching && huge.touching + HUGE_PAGE_SIZE > (char *)start && huge.touching < (char *)start + size)
-        pthread_cond_wait(&changed, &mutex);
     unlock();
 }
 
@@ -294,13 +300,6 @@ void huge_set_child(bool alive)
     unlock_and_merge();
 }
 
-void huge_hurry(void)
-{
-    lock();
-    huge.hurry_until_ms = GREATER(huge.hurry_until_ms, clock_steady_ms() + HURRY_MS);
-    unlock();
-}
-
 bool huge_pages_merging(void)
 {
     lock();
@@ -308,7 +307,7 @@ bool huge_pages_merging(void)
     if (!may_merge() || waiting() < FORK_WAIT_PIECES)
         huge.fork_waits_until_ms = 0;
     else if (huge.fork_waits_until_ms == 0)
-        huge.hurry_until_ms = huge.fork_waits_until_ms = now + FORK_WAIT_MAX_MS;
+        huge.fork_waits_until_ms = now + FORK_WAIT_MAX_MS;
     bool waits = now < huge.fork_waits_until_ms;
     unlock();
     return waits;

@@ -2,10 +2,10 @@
  * Huge pages, made off the loop. They spare TLB misses, and a fork copies one page-table entry for each in place of
  * 512.
  *
- * A fault on a huge page can take many milliseconds, so the loop never takes one. Where a need for memory can be
- * foreseen, a thread faults it in beforehand. Other memory is first touched in small pages, and once its owner says
- * that it is in full use, the thread has the kernel merge it. A merge holds up whoever touches that piece meanwhile, so
- * merges are spread out. Neither changes the bytes, so both may fail or lag behind without harm.
+ * Making one can take a core for many milliseconds, and holds up whoever touches that memory meanwhile. So memory is
+ * first touched in small pages. Once its owner says that a range is in full use, a thread has the kernel merge it: at
+ * full speed while the server is quiet, and a few pieces a second while it is busy. That never changes the bytes, so it
+ * may fail, lag behind or race with an unmapping without harm.
  */
 #pragma once
 
@@ -17,15 +17,16 @@
 void huge_enable(bool enabled);
 /* Main thread only. `start` is aligned to a huge page, and a part of one at the end is left out. */
 void huge_want(void *start, size_t size);
-/* The same for a range that nobody has touched yet, which goes first. Only while huge_may_prepare(). */
+/* The same for a range that nobody has touched yet, whose small pages the thread faults in first. Only while
+ * huge_may_prepare(). */
 void huge_prepare(void *start, size_t size);
 bool huge_may_prepare(void);
 /* Any thread. Takes back every huge page that the range touches. */
 void huge_forget(void *start, size_t size);
 /* Merging would copy what a child shares, so it waits. Writes meanwhile split pages, so afterwards all are redone. */
 void huge_set_child(bool alive);
-/* Leaves out the pauses between merges for a moment, for when no client is being served. */
-void huge_hurry(void);
+/* Call whenever a client has been served. */
+void huge_note_activity(void);
 /* Should a fork wait, because so much is split? Asking hurries the merges. True for two seconds at most. */
 bool huge_pages_merging(void);
 /* Bytes that wait to be merged. */

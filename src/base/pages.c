@@ -5,20 +5,17 @@
 
 #include "base/address.h"
 #include "base/clock.h"
-#include <string.h>
 
 enum {
-    RESERVES_MAX = 8,
     RESERVE_LIFE_MS = 2000
 };
 
-/* Mappings that were made for pages_expect(), oldest first. Main thread only. */
-static struct reserve {
+/* The mapping that was made for pages_expect(), if its size is not 0. Main thread only. */
+static struct {
     void *start;
     size_t size;
     int64_t expires_ms;
-} reserves[RESERVES_MAX];
-static size_t reserve_count;
+} reserve;
 
 size_t pages_size(void)
 {
@@ -58,50 +55,33 @@ void *pages_map(size_t size)
     return start + before;
 }
 
-static void *take_reserve(size_t index)
-{
-    void *start = reserves[index].start;
-    memmove(reserves + index, reserves + index + 1, (--reserve_count - index) * sizeof *reserves);
-    return start;
-}
-
 void *pages_map_expected(size_t size)
 {
-    for (size_t i = 0; i < reserve_count; i++) {
-        if (reserves[i].size == size)
-            return take_reserve(i);
-    }
-    return pages_map(size);
+    if (reserve.size != size)
+        return pages_map(size);
+    reserve.size = 0;
+    return reserve.start;
 }
 
-void pages_expect(size_t size, size_t count)
+void pages_expect(size_t size)
 {
-    if (size < HUGE_PAGE_SIZE || !huge_may_prepare())
-        return;
-    int64_t expires_ms = clock_steady_ms() + RESERVE_LIFE_MS;
-    for (size_t i = 0; i < reserve_count && count > 0; i++) {
-        if (reserves[i].size == size) {
-            reserves[i].expires_ms = expires_ms;
-            count--;
-        }
+    if (reserve.size == 0 && size >= HUGE_PAGE_SIZE && huge_may_prepare()) {
+        reserve.start = pages_map(size);
+        reserve.size = size;
+        huge_prepare(reserve.start, size);
     }
-    for (; count > 0 && reserve_count < RESERVES_MAX; count--) {
-        void *start = pages_map(size);
-        reserves[reserve_count++] = (struct reserve){ start, size, expires_ms };
-        huge_prepare(start, size);
-    }
+    if (reserve.size == size)
+        reserve.expires_ms = clock_steady_ms() + RESERVE_LIFE_MS;
 }
 
-bool pages_trim(bool at_once)
+bool pages_trim(void)
 {
-    for (size_t i = 0; i < reserve_count; i++) {
-        if (at_once || reserves[i].expires_ms <= clock_steady_ms()) {
-            size_t size = reserves[i].size;
-            pages_unmap(take_reserve(i), size);
-            return true;
-        }
-    }
-    return false;
+    if (reserve.size == 0 || clock_steady_ms() < reserve.expires_ms)
+        return false;
+    size_t size = LESSER(reserve.size, HUGE_PAGE_SIZE);
+    reserve.size -= size;
+    pages_unmap((char *)reserve.start + reserve.size, size);
+    return true;
 }
 
 void pages_unmap(void *start, size_t size)

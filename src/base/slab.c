@@ -136,22 +136,10 @@ static void leave_empty_ring(struct page *page)
     page->is_spare = false;
 }
 
-/* While the data grows, the next chunks are made ready off the loop. Small data is not worth the memory. */
-static struct chunk *map_chunk(void)
-{
-    enum {
-        CHUNKS_PER_RESERVE = 16,
-        RESERVES_MAX = 4
-    };
-    struct chunk *chunk = pages_map_expected(HUGE_PAGE_SIZE);
-    pages_expect(HUGE_PAGE_SIZE, LESSER(slabs.pages_in_use / CHUNK_PAGES / CHUNKS_PER_RESERVE, (size_t)RESERVES_MAX));
-    return chunk;
-}
-
 static struct page *open_page(size_t size)
 {
     if (ring_is_empty(&slabs.spare) && ring_is_empty(&slabs.released)) {
-        struct chunk *chunk = map_chunk();
+        struct chunk *chunk = pages_map(HUGE_PAGE_SIZE);
         for (size_t i = CHUNK_PAGES; i-- > 0;)
             ring_append(&slabs.released, &chunk->pages[i].link);
     }
@@ -376,5 +364,5 @@ bool slab_trim(void)
         done += release_oldest_spare();
     bool more = slabs.spare_pages > SPARE_PAGES_KEPT;
     share_unlock(locked);
-    return more || pages_trim(false);
+    return more || pages_trim();
 }

@@ -177,7 +177,7 @@ static void expect_growth(const struct dict *dict)
     int64_t intervals_left = (int64_t)(table->size - table->used) / EXPECT_INTERVAL;
     bool is_rising = table->used == env->filling_count + EXPECT_INTERVAL;
     if (is_rising && (now - env->filling_us) * intervals_left < EXPECT_AHEAD_US && is_affordable(dict, 2 * table->size))
-        pages_expect(2 * table->size * sizeof(uint64_t), 1);
+        pages_expect(2 * table->size * sizeof(uint64_t));
     env->filling_count = table->used;
     env->filling_us = now;
 }

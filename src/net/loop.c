@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/huge.h"
 #include "base/link.h"
 #include "base/mem.h"
 #include <stdatomic.h>
@@ -231,6 +232,7 @@ void loop_stay_awake(struct loop *loop)
 
 void loop_note_activity(struct loop *loop)
 {
+    huge_note_activity();
     loop->active = true;
 }
 

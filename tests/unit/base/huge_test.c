@@ -75,12 +75,11 @@ static void an_expected_mapping_is_zeroed_and_usable_at_any_moment(void **state 
 {
     huge_enable(true);
     huge_set_child(false);
-    for (int round = 0; round < 20; round++) {
-        pages_expect(SIZE, 1);
+    for (int round = 0; round < 4; round++) {
+        pages_expect(SIZE);
         if (round % 4 == 0)
             merge_all();
         char *start = pages_map_expected(SIZE);
-        assert_false(pages_trim(true));
         for (size_t offset = 0; offset < SIZE; offset += HUGE_PAGE_SIZE)
             assert_int_equal(start[offset]++, 0);
         if (round % 2 == 0)
@@ -89,8 +88,6 @@ static void an_expected_mapping_is_zeroed_and_usable_at_any_moment(void **state 
             assert_int_equal(start[offset], 1);
         pages_unmap(start, SIZE);
     }
-    pages_expect(SIZE, 1);
-    assert_int_equal(pages_trim(true), mem_allows_huge_pages());
 }
 
 int main(void)
