@@ -45,11 +45,19 @@ endif
 package_cflags = $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(1) 2>/dev/null))
 package_libs = $(shell $(PKG_CONFIG) --libs $(1) 2>/dev/null)
 
+# Lua is linked from its archive where there is one, so that src/script/intern.c can replace its hash of long strings.
+LUA_ARCHIVE ?= $(wildcard $(shell $(PKG_CONFIG) --variable=libdir lua5.1 2>/dev/null)/lib$(LUA).a)
+ifneq ($(LUA_ARCHIVE),)
+LUA_LIBRARY := -Wl,--wrap=luaS_newlstr,--undefined=luaS_newlstr $(LUA_ARCHIVE)
+else
+LUA_LIBRARY := $(call package_libs,$(LUA))
+endif
+
 LANGUAGE_FLAGS := -std=c11 -D_GNU_SOURCE -Isrc $(call package_cflags,$(PACKAGES))
 CODE_FLAGS := -g -pthread -ffunction-sections -fdata-sections $(MODE_FLAGS)
 COMPILE_FLAGS := $(LANGUAGE_FLAGS) $(WARNINGS) $(CODE_FLAGS) $(CPPFLAGS) $(CFLAGS)
 LINK_FLAGS := $(CODE_FLAGS) $(filter -Werror,$(WARNINGS)) $(CFLAGS) $(LDFLAGS)
-LIBRARIES := $(call package_libs,$(PACKAGES)) -lm $(LDLIBS)
+LIBRARIES := $(LUA_LIBRARY) $(call package_libs,$(filter-out $(LUA),$(PACKAGES))) -lm $(LDLIBS)
 
 ifeq ($(V),1)
 show = @true

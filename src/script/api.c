@@ -13,7 +13,8 @@
 #include "script/sha1.h"
 
 enum {
-    ARGUMENTS_ON_STACK = 32
+    ARGUMENTS_ON_STACK = 32,
+    COMMANDS_PER_POLL = 8,
 };
 
 static struct run *run_of(lua_State *lua)
@@ -75,6 +76,10 @@ static bool call_command(lua_State *lua)
         return false;
     struct slice reply = run_command(vm->context, argc, argv);
     lua_settop(lua, 0);
+    if (UNLIKELY(reply.len == 0))
+        vm_check_room(lua, SIZE_MAX);
+    /* One command may take as long as any number of instructions. */
+    vm_count_work(vm, lua, VM_WORK_PER_POLL / COMMANDS_PER_POLL);
     convert_push_reply(lua, reply);
     return reply.ptr[0] != '-';
 }

@@ -2,7 +2,8 @@
 #include "script/convert.h"
 
 enum {
-    SLOTS_PER_LEVEL = 6,
+    SLOTS_PER_LEVEL = 4,
+    TOO_DEEP_MAX = 1000,
     VERBATIM_FORMAT_SIZE = 3
 };
 
@@ -10,11 +11,12 @@ struct writer {
     lua_State *lua;
     struct reply *reply;
     int protocol;
-    size_t end_max; /* for the length of the output */
+    size_t end_max;  /* for the length of the output */
+    size_t too_deep; /* values that were replaced by an error */
     const char *failure;
 };
 
-static void write_value(struct writer *writer, int depth);
+static void write_value(struct writer *writer);
 
 static void write_big_number(struct writer *writer, struct slice digits)
 {
@@ -46,7 +48,7 @@ static bool write_verbatim(struct writer *writer, int table)
     return true;
 }
 
-static void write_keyed(struct writer *writer, int table, bool is_map, int depth)
+static void write_keyed(struct writer *writer, int table, bool is_map)
 {
     lua_State *lua = writer->lua;
     size_t count = 0;
@@ -55,10 +57,10 @@ static void write_keyed(struct writer *writer, int table, bool is_map, int depth
     (is_map ? reply_map : reply_set)(writer->reply, count);
     for (lua_pushnil(lua); !writer->failure && lua_next(lua, table); lua_pop(lua, 1)) {
         lua_pushvalue(lua, -2);
-        write_value(writer, depth + 1);
+        write_value(writer);
         lua_pop(lua, 1);
         if (is_map)
-            write_value(writer, depth + 1);
+            write_value(writer);
     }
 }
 
@@ -87,7 +89,7 @@ static const struct {
 };
 
 /* The field's value is on top of the stack. */
-static bool write_tagged(struct writer *writer, enum tag tag, int depth)
+static bool write_tagged(struct writer *writer, enum tag tag)
 {
     lua_State *lua = writer->lua;
     if (tag == TAG_VERBATIM)
@@ -101,7 +103,7 @@ static bool write_tagged(struct writer *writer, enum tag tag, int depth)
     else if (tag == TAG_BIG_NUMBER)
         write_big_number(writer, vm_slice(lua, -1));
     else
-        write_keyed(writer, lua_gettop(lua), tag == TAG_MAP, depth);
+        write_keyed(writer, lua_gettop(lua), tag == TAG_MAP);
     return true;
 }
 
@@ -129,50 +131,59 @@ static int length_before_nil(lua_State *lua, int table)
     }
 }
 
-static bool write_if_tagged(struct writer *writer, int table, int depth)
+static bool write_if_tagged(struct writer *writer, int table)
 {
     bool written = false;
     for (enum tag tag = 0; tag < TAG_COUNT && !written; tag++) {
-        written =
-            vm_push_field(writer->lua, table, tags[tag].field) == tags[tag].type && write_tagged(writer, tag, depth);
+        written = vm_push_field(writer->lua, table, tags[tag].field) == tags[tag].type && write_tagged(writer, tag);
         lua_settop(writer->lua, table);
     }
     return written;
 }
 
-static void write_table(struct writer *writer, int depth)
+static void write_table(struct writer *writer)
 {
     lua_State *lua = writer->lua;
-    if (depth == VM_DEPTH_MAX || !lua_checkstack(lua, SLOTS_PER_LEVEL)) {
-        writer->failure = "ERR reached lua stack limit: the reply nests deeper than 1000 tables";
-        return;
-    }
     int table = lua_gettop(lua);
     int length = plain_length(lua, table);
     if (length < 0) {
-        if (write_if_tagged(writer, table, depth))
+        if (write_if_tagged(writer, table))
             return;
         length = length_before_nil(lua, table);
     }
     reply_array(writer->reply, (size_t)length);
     for (int i = 1; i <= length && !writer->failure; i++) {
         lua_rawgeti(lua, table, i);
-        write_value(writer, depth + 1);
+        write_value(writer);
         lua_pop(lua, 1);
     }
 }
 
+/*
+ * Lua's bound on its stack ends the recursion, and the error takes the value's place, as in Redis. A table that holds
+ * itself twice would have no end of such places, so after many the error takes the place of the whole reply.
+ */
+static void write_too_deep(struct writer *writer)
+{
+    const char *error = "ERR reached lua stack limit";
+    reply_error(writer->reply, error);
+    if (++writer->too_deep > TOO_DEEP_MAX)
+        writer->failure = error;
+}
+
 /* The value on top of the stack, which stays there. */
-static void write_value(struct writer *writer, int depth)
+static void write_value(struct writer *writer)
 {
     lua_State *lua = writer->lua;
     int type = lua_type(lua, -1);
-    if (type == LUA_TSTRING)
+    if (UNLIKELY(!lua_checkstack(lua, SLOTS_PER_LEVEL)))
+        write_too_deep(writer);
+    else if (type == LUA_TSTRING)
         reply_bulk(writer->reply, vm_slice(lua, -1));
     else if (type == LUA_TNUMBER)
         reply_int(writer->reply, vm_truncate(lua_tonumber(lua, -1)));
     else if (type == LUA_TTABLE)
-        write_table(writer, depth);
+        write_table(writer);
     else if (type == LUA_TBOOLEAN && writer->protocol == 3)
         reply_bool(writer->reply, lua_toboolean(lua, -1));
     else if (type == LUA_TBOOLEAN && lua_toboolean(lua, -1))
@@ -187,8 +198,8 @@ static void write_value(struct writer *writer, int depth)
 void convert_write_reply(lua_State *lua, int protocol, size_t room, struct reply *reply)
 {
     size_t start = reply->out->len;
-    struct writer writer = { lua, reply, protocol, start + room, NULL };
-    write_value(&writer, 0);
+    struct writer writer = { lua, reply, protocol, start + room, 0, NULL };
+    write_value(&writer);
     if (UNLIKELY(writer.failure)) {
         reply->out->len = start;
         reply_error(reply, writer.failure);

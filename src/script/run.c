@@ -97,6 +97,7 @@ struct slice run_command(struct run *run, size_t argc, const struct slice *argv)
     struct refusal refusal;
     enum verdict verdict = exec_admit(exec, &admission, &refusal);
     runner->replies.len = 0;
+    runner->client->reply.is_cut = false;
     if (LIKELY(verdict == VERDICT_RUN)) {
         run->has_written |= (admission.flags & CMD_WRITE) != 0;
         exec_nested(exec, runner->client, command, argc, argv);
@@ -104,7 +105,7 @@ struct slice run_command(struct run *run, size_t argc, const struct slice *argv)
         refuse_command(run, &admission, verdict, &refusal);
         exec_count_rejection(exec, command, reply_last_error(&runner->client->reply));
     }
-    return buf_slice(&runner->replies);
+    return runner->client->reply.is_cut ? SLICE("") : buf_slice(&runner->replies);
 }
 
 int64_t run_duration_ms(const struct run *run)
@@ -185,10 +186,20 @@ static NOINLINE void forget_arguments(const struct program *program)
     lua_setfield(lua, -2, "ARGV");
 }
 
+/* A reply that Lua could not hold is not built. */
+static bool reply_may_grow(void *owner, size_t bytes)
+{
+    const struct runner *runner = owner;
+    return runner->replies.len + bytes <= vm_room(runner->run->program->vm);
+}
+
 static void begin(struct runner *runner, struct run *run)
 {
-    if (UNLIKELY(!runner->client))
+    if (UNLIKELY(!runner->client)) {
         runner->client = clients_add_internal(runner->parts.clients, CLIENT_SCRIPT, &runner->replies);
+        runner->client->reply.may_grow = reply_may_grow;
+        runner->client->reply.owner = runner;
+    }
     const struct client *caller = run->call->client;
     struct client *client = runner->client;
     client->flags = CLIENT_SCRIPT | (caller->flags & CLIENT_REPLAYS);

@@ -31,7 +31,8 @@ void runner_close(struct runner *runner);
 void runner_run(struct runner *runner, struct call *call, const struct program *program, size_t key_count);
 
 int64_t run_duration_ms(const struct run *run);
-/* Returns the command's reply, or a refusal in the same form. It lasts until the next command. */
+/* Returns the command's reply, or a refusal in the same form. It lasts until the next command. It is empty if it would
+ * not fit in the memory that Lua has left. */
 struct slice run_command(struct run *run, size_t argc, const struct slice *argv);
 /* For SCRIPT KILL and FUNCTION KILL. Returns NULL, or the error reply. */
 const char *run_kill(struct run *run, bool as_function);

@@ -4,9 +4,12 @@
 #include <stdlib.h>
 
 #include "base/mem.h"
+#include "script/intern.h"
 
 enum {
-    INSTRUCTIONS_PER_POLL = 1000,
+    STEPS_PER_POLL_MAX = 1000,
+    BYTES_READ_PER_POLL = 256 * MIB, /* at worst */
+    SOURCE_PIECE = 4 * KIB,
     SCRATCH_KEPT = 64 * KIB,
     GARBAGE_KEPT = 4 * MIB,
     MESSAGE_MAX = 512,
@@ -16,6 +19,23 @@ enum {
 };
 
 #define NO_MEMORY "not enough memory"
+
+static void on_instructions(lua_State *lua, lua_Debug *where UNUSED)
+{
+    int steps = vm_of(lua)->steps_per_poll;
+    if (UNLIKELY(lua_gethookcount(lua) > steps))
+        lua_sethook(lua, on_instructions, LUA_MASKCOUNT, steps);
+    vm_poll(lua);
+}
+
+/* Lua allows its hook to be set at any moment, even inside the allocator. */
+static void set_largest_block(struct vm *vm, size_t size)
+{
+    vm->largest_block = GREATER(size, BYTES_READ_PER_POLL / STEPS_PER_POLL_MAX);
+    vm->steps_per_poll = vm->stop ? 1 : (int)GREATER(BYTES_READ_PER_POLL / vm->largest_block, 1);
+    if (vm->lua)
+        lua_sethook(vm->lua, on_instructions, LUA_MASKCOUNT, vm->steps_per_poll);
+}
 
 /* Not through base/mem.h: garbage that waits for the collector must not evict keys. */
 static void *allocate(void *owner, void *block, size_t old_size, size_t size)
@@ -28,6 +48,8 @@ static void *allocate(void *owner, void *block, size_t old_size, size_t size)
     }
     if (UNLIKELY(vm->used - old_size + size > vm->ceiling) && size > old_size)
         return NULL;
+    if (UNLIKELY(size > vm->largest_block))
+        set_largest_block(vm, size);
     void *moved = block ? realloc(block, size) : malloc(size);
     if (LIKELY(moved))
         vm->used += size - old_size;
@@ -39,14 +61,10 @@ static int on_unprotected_error(lua_State *lua)
     panic("Lua failed outside a script: %s", lua_tostring(lua, -1));
 }
 
-static void on_instructions(lua_State *lua, lua_Debug *where UNUSED)
-{
-    vm_poll(lua);
-}
-
 void vm_poll(lua_State *lua)
 {
     struct vm *vm = vm_of(lua);
+    vm->work = 0;
     if (!vm->stop)
         vm->stop = vm->watch(vm->context);
     if (LIKELY(!vm->stop))
@@ -87,7 +105,8 @@ struct vm *vm_new(const int64_t *limit)
     if (!vm->lua)
         panic("out of memory while starting Lua");
     lua_atpanic(vm->lua, on_unprotected_error);
-    lua_sethook(vm->lua, on_instructions, LUA_MASKCOUNT, INSTRUCTIONS_PER_POLL);
+    intern_check(vm->lua);
+    set_largest_block(vm, 0);
     lua_pushcfunction(vm->lua, note_origin);
     return vm;
 }
@@ -98,6 +117,18 @@ void vm_free(struct vm *vm)
     buf_free(&vm->scratch);
     buf_free(&vm->origin);
     mem_free(vm);
+}
+
+/* Some constructs take quadratic time to compile, so a script that compiles must be open to being killed. */
+static const char *read_source(lua_State *lua, void *context, size_t *size)
+{
+    struct slice *rest = context;
+    if (vm_of(lua)->context)
+        vm_poll(lua);
+    struct slice piece = slice_head(*rest, SOURCE_PIECE);
+    *rest = slice_skip(*rest, piece.len);
+    *size = piece.len;
+    return piece.ptr;
 }
 
 bool vm_load(lua_State *lua, struct slice source, const char *chunk_name)
@@ -112,7 +143,7 @@ bool vm_load(lua_State *lua, struct slice source, const char *chunk_name)
     }
     /* The parser does not keep the chunk's name from the collector (CVE-2025-49844), so the stack does. */
     lua_pushstring(lua, chunk_name);
-    bool loaded = luaL_loadbuffer(lua, source.ptr, source.len, chunk_name) == 0;
+    bool loaded = lua_load(lua, read_source, &source, chunk_name) == 0;
     lua_remove(lua, -2);
     return loaded;
 }
@@ -188,7 +219,7 @@ bool vm_call(struct vm *vm, int argument_count, vm_watcher *watch, void *context
         return true;
     describe_error(vm, error);
     vm->stop = NULL;
-    lua_sethook(vm->lua, on_instructions, LUA_MASKCOUNT, INSTRUCTIONS_PER_POLL);
+    set_largest_block(vm, vm->largest_block);
     return false;
 }
 
@@ -214,6 +245,7 @@ void vm_tidy(struct vm *vm)
     if (UNLIKELY(vm_has_grown(vm))) {
         lua_gc(vm->lua, LUA_GCCOLLECT, 0);
         vm->settled = vm->used;
+        set_largest_block(vm, LESSER(vm->largest_block, vm->used));
     }
     vm->settled = LESSER(vm->settled, vm->used);
 }
@@ -225,10 +257,14 @@ struct buf *vm_scratch(lua_State *lua)
     return scratch;
 }
 
+size_t vm_room(const struct vm *vm)
+{
+    return vm->ceiling - LESSER(vm->used, vm->ceiling);
+}
+
 void vm_check_room(lua_State *lua, size_t size)
 {
-    const struct vm *vm = vm_of(lua);
-    if (size > vm->ceiling - LESSER(vm->used, vm->ceiling) || size > INT32_MAX) {
+    if (size > vm_room(vm_of(lua)) || size > INT32_MAX) {
         lua_pushliteral(lua, NO_MEMORY);
         vm_raise(lua);
     }

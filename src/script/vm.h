@@ -11,9 +11,9 @@
 
 #include "base/buf.h"
 
-/* Nesting that a reply or an encoded value may have. */
 enum {
-    VM_DEPTH_MAX = 1000
+    VM_DEPTH_MAX = 1000, /* nesting that an encoded value may have */
+    VM_WORK_PER_POLL = 16 * 1000,
 };
 /* Also keeps the lexer's counters, which are ints, from overflowing (CVE-2025-46819). */
 #define VM_SOURCE_MAX (64 * MIB)
@@ -30,6 +30,11 @@ struct vm {
     uint64_t calls;       /* a library that keeps a setting notes this, and forgets the setting when it has moved on */
     bool collector_tuned; /* by the running code */
     struct buf scratch;   /* for one C function at a time, which calls no Lua code while it uses it */
+
+    size_t largest_block; /* that may still be in use */
+    int steps_per_poll;   /* instructions; the fewer, the larger that block is, since one instruction may read all of it
+                           */
+    size_t work;          /* done in C since the last poll */
 
     vm_watcher *watch;
     void *context;     /* of the running code: the watcher's, and the `redis` table's */
@@ -48,6 +53,8 @@ bool vm_compile(struct vm *vm, struct slice source, const char *chunk_name, stru
 bool vm_call(struct vm *vm, int argument_count, vm_watcher *watch, void *context, struct buf *error);
 /* Has so much memory been taken lately that vm_tidy() will collect? */
 bool vm_has_grown(const struct vm *vm);
+/* The bytes that the running code may still allocate. */
+size_t vm_room(const struct vm *vm);
 /* Empties the stack, and undoes what the last call left behind. */
 void vm_tidy(struct vm *vm);
 
@@ -62,6 +69,20 @@ static inline struct vm *vm_of(lua_State *lua)
 
 /* Asks the watcher, as a long loop in C must now and then. */
 void vm_poll(lua_State *lua);
+/* For such a loop. A unit of work takes a few nanoseconds, as looking at one byte does. */
+static inline void vm_count_work(struct vm *vm, lua_State *lua, size_t work)
+{
+    vm->work += work;
+    if (UNLIKELY(vm->work >= VM_WORK_PER_POLL))
+        vm_poll(lua);
+}
+
+/* The same for something that may cost as much as any instruction, such as a call or a comparison. */
+static inline void vm_count_step(struct vm *vm, lua_State *lua)
+{
+    vm_count_work(vm, lua, (size_t)(VM_WORK_PER_POLL / vm->steps_per_poll));
+}
+
 /* The scratch buffer, emptied. */
 struct buf *vm_scratch(lua_State *lua);
 /* Raises the error for exhausted memory unless a string of this size could be made. */

@@ -1,6 +1,7 @@
 """Scripts and functions where a conversation cannot go: the cache's bounds, memory, shutdown, files and peers."""
 
 import hashlib
+import random
 
 import pytest
 from harness import Error, ReplyError, encode, wait_until
@@ -45,10 +46,75 @@ def test_the_cache_and_one_source_are_bounded_in_size(client):
     assert client.call("EVAL", "return select(2, loadstring(('='):rep(2^26 + 1)))", 0).endswith(b"larger than 64 MB")
 
 
-def test_a_reply_may_nest_1000_tables(client):
-    client.send("EVAL", "local t = 7 for i = 1, 1000 do t = {t} end return t", 0)
-    expected = b"*1\r\n" * 1000 + b":7\r\n"
+def test_what_nests_too_deep_is_replaced_by_an_error_where_redis_does_so(client):
+    client.send("EVAL", "local t = {} t[1] = t return t", 0)
+    expected = b"*1\r\n" * 7995 + b"-ERR reached lua stack limit\r\n"
     assert client.socket.makefile("rb").read(len(expected)) == expected
+
+
+SPARSE = "local t = {1, 2, 3, 4, " + ", ".join(f"[{5 << shift}] = 1" for shift in range(28)) + "} "
+LONG_CALLS = [
+    "local _ = ('1,'):rep(2000):find('(.-),(.-),(.-),(.-),(.-);')",
+    "local _ = ('a'):rep(2000):gsub('a*a*a*a*b', '')",
+    "local _ = ('a'):rep(2000):gmatch('[ab]+[ab]+[ab]+[ab]+c')()",
+    "local _ = ('('):rep(3e6):match('%b()')",
+    "local _ = ('a'):rep(1e6):gsub('', ('%0'):rep(1e6))",
+    "local s, t = ('a'):rep(8e6), {} for i = 1, 1e4 do t[i] = s end table.sort(t)",
+    SPARSE + "table.foreachi(t, math.randomseed)",
+    SPARSE + "table.remove(t, 1)",
+    "loadstring(('x = ' .. ('a and '):rep(3e4) .. 'a '):rep(100))",
+]
+
+
+@pytest.mark.parametrize("source", LONG_CALLS, ids=range(len(LONG_CALLS)))
+def test_a_script_can_be_killed_inside_one_library_call(server, source):
+    caller, other = start_endless(server, source + " redis.call('SET', 'finished', 1)")
+    assert other.call("SCRIPT", "KILL") == "OK"
+    assert "Script killed" in caller.read()
+
+
+def test_a_command_s_reply_that_lua_cannot_hold_is_not_built(server, client):
+    client.pipeline([("CONFIG", "SET", "script-memory-limit", "8mb"), ("SET", "v", "x" * MEGABYTE)])
+    reply = client.ask("EVAL", "redis.call('MGET', unpack(ARGV))", 0, *["v"] * 1000)
+    assert "not enough memory" in reply
+    with open(f"/proc/{server.process.pid}/status") as status:
+        assert int(status.read().split("VmHWM:")[1].split()[0]) < 300 * 1024
+
+
+def test_long_strings_that_differ_only_in_the_middle_stay_one_of_each(client):
+    source = """local pad, seen = ('x'):rep(500), {}
+        for round = 1, 3 do
+            for i = 1, 30000 do
+                local name = pad .. (100000 + i) .. pad
+                seen[name] = (seen[name] or 0) + 1
+                if seen[name] ~= round or pad .. i ~= pad .. i then return i end
+            end
+        end
+        return 'same'"""
+    assert client.call("EVAL", source, 0) == b"same"
+
+
+def test_patterns_match_as_in_redis(start_server, peer, client):
+    source = """local s, p, from, template = unpack(ARGV)
+        local function all() local r = {} for a, b in s:gmatch(p) do r[#r + 1] = {a, b or ''} end return r end
+        local function try(f, ...) return {pcall(function(...) return {f(...)} end, ...)} end
+        return {try(s.find, s, p, from), try(s.find, s, p, from, true), try(s.match, s, p, from), try(all),
+            try(s.gsub, s, p, template), try(s.gsub, s, p, {a = 1, b = false, ab = {}}, 2),
+            try(s.gsub, s, p, s.upper)}"""
+    items = r"a a b . . %a %D %w %z %. % [ab] [^a] [a-c] []] [%d-] [ ] * + - ? ( ( ) ) () %1 %2 %b() %baa %f[a] %f ^ $"
+    rng = random.Random(1)
+
+    def text(pieces, most):
+        return "".join(rng.choices(pieces, k=rng.randrange(most)))
+
+    pieces = [*items.split(), "\0", "(a*)", "(.-)", "a?", "b+"]
+    calls = [
+        ("EVAL", source, 0, text("aaabb1().-]\0", 9), text(pieces, 6), rng.randint(-4, 6), text("x%%012", 4))
+        for _ in range(4000)
+    ]
+    expected = start_server(program=peer()).client().pipeline(calls)
+    for call, ours, theirs in zip(calls, client.pipeline(calls), expected, strict=True):
+        assert ours == theirs, call[3:]
 
 
 @pytest.mark.parametrize(

@@ -177,6 +177,7 @@ static void unpack_table(struct unpacker *unpacker, uint64_t count, bool is_arra
     int presize = (int)LESSER(count, PRESIZE_MAX);
     lua_createtable(lua, is_array ? presize : 0, 0);
     for (uint64_t i = 1; i <= count; i++) {
+        vm_count_step(vm_of(lua), lua);
         unpack_value(unpacker, depth + 1);
         if (is_array) {
             lua_rawseti(lua, -2, (int)i);

@@ -1,89 +1,33 @@
-/* What differs from Lua's own in `coroutine`, `string`, `table`, `math` and `os`. */
+/* What differs from Lua's own in `coroutine`, `math` and `os`. */
 #include <math.h>
 #include <stdlib.h>
 #include <time.h>
 
 #include "base/random.h"
 #include "script/lib/lib.h"
-#include "script/seal.h"
 
 enum {
-    PATTERN_BRANCHES_MAX = 1000,
-    INSERT_POSITION_MIN = -1000 * 1000,
+    COROUTINE_STEPS_PER_POLL = 32
 };
 
-/* Each coroutine counts its own instructions, so a tree of short ones would never be interrupted. */
+/*
+ * Each coroutine counts its own instructions, so a tree of short ones would never be interrupted. It also takes over
+ * its maker's interval between polls, and does not learn when that shortens, so it gets a short one.
+ */
 static int guard_new_coroutine(lua_State *lua)
 {
     vm_poll(lua);
-    return lib_call_guarded(lua);
+    int usual = lua_gethookcount(lua);
+    lua_sethook(lua, lua_gethook(lua), LUA_MASKCOUNT, LESSER(usual, COROUTINE_STEPS_PER_POLL));
+    int count = lib_call_guarded(lua);
+    lua_sethook(lua, lua_gethook(lua), LUA_MASKCOUNT, LESSER(usual, vm_of(lua)->steps_per_poll));
+    return count;
 }
 
 void lib_extend_coroutine(lua_State *lua)
 {
     lib_guard(lua, "create", guard_new_coroutine);
     lib_guard(lua, "wrap", guard_new_coroutine);
-}
-
-/* Lua's matcher recurses, without a limit, for each repetition and capture in the pattern. */
-static int guard_pattern(lua_State *lua)
-{
-    struct slice pattern = vm_check_slice(lua, 2);
-    size_t branches = 0;
-    for (size_t i = 0; pattern.len > PATTERN_BRANCHES_MAX && i < pattern.len; i++) {
-        if (pattern.ptr[i] == '%')
-            i++;
-        else if (strchr("?*+-(", pattern.ptr[i]) && ++branches > PATTERN_BRANCHES_MAX)
-            vm_fail(lua, "pattern too complex");
-    }
-    return lib_call_guarded(lua);
-}
-
-static int guard_find(lua_State *lua)
-{
-    bool is_plain = lua_toboolean(lua, 4);
-    return is_plain ? lib_call_guarded(lua) : guard_pattern(lua);
-}
-
-/* Lua's own finds out that the result is too large only by building it. */
-static int string_rep(lua_State *lua)
-{
-    struct slice piece = vm_check_slice(lua, 1);
-    double count = trunc(luaL_checknumber(lua, 2));
-    double wanted = count >= 1 && piece.len > 0 ? count * (double)piece.len : 0;
-    size_t size = wanted < 0x1p62 ? (size_t)wanted : SIZE_MAX;
-    vm_check_room(lua, size);
-    struct buf *out = vm_scratch(lua);
-    buf_reserve(out, size);
-    buf_append(out, slice_head(piece, size));
-    while (out->len < size)
-        buf_append(out, slice_head(buf_slice(out), size - out->len));
-    vm_push_slice(lua, buf_slice(out));
-    return 1;
-}
-
-void lib_extend_string(lua_State *lua)
-{
-    static const char *const matchers[] = { "match", "gmatch", "gfind", "gsub" };
-    for (size_t i = 0; i < ARRAY_LEN(matchers); i++)
-        lib_guard(lua, matchers[i], guard_pattern);
-    lib_guard(lua, "find", guard_find);
-    lua_pushcfunction(lua, string_rep);
-    lua_setfield(lua, -2, "rep");
-}
-
-static int guard_insert(lua_State *lua)
-{
-    seal_check_writable(lua, 1);
-    /* It would shift every position from there up, one by one. */
-    if (lua_gettop(lua) == 3 && luaL_checkint(lua, 2) < INSERT_POSITION_MIN)
-        luaL_argerror(lua, 2, "position out of bounds");
-    return lib_call_guarded(lua);
-}
-
-void lib_extend_table(lua_State *lua)
-{
-    lib_guard(lua, "insert", guard_insert);
 }
 
 /* POSIX's 48-bit generator, which gives the numbers that Redis does for a seed. A seed lasts for one script. */
