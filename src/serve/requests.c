@@ -1,6 +1,7 @@
 /* Running a client's requests: their limits, the prefetching of their keys, and when the client has had its share. */
 #include "base/clock.h"
 #include "base/log.h"
+#include "exec/propagation.h"
 #include "keyspace/evict.h"
 #include "serve/internal.h"
 
@@ -222,6 +223,8 @@ static bool end_share(void *owner, size_t unread)
         client_send(client);
     if (UNLIKELY(conn_unsent(client->conn) >= OUTPUT_CHECK_FROM) && !(client->flags & CLIENT_BACKED_UP))
         client_is_backed_up(client);
+    if (!propagation_is_on(exec_propagation(parts->exec)))
+        conn_seal_output(client->conn);
     clients_limit_memory(parts->clients, net_buffer_memory(parts->net), eviction_limit(parts->eviction));
     return UNLIKELY(conn_input_ended(client->conn)) && has_work_after_input(client, unread);
 }
