@@ -62,7 +62,8 @@ struct blocking {
     struct loop *loop;
     struct clients *clients;
     struct keyspace *keyspace;
-    struct map **queues; /* for each database, made on first use */
+    struct keyspace_listener listener; /* listens while any client waits for a key */
+    struct map **queues;               /* for each database, made on first use */
     struct link changed;
 };
 
@@ -86,7 +87,8 @@ static void drop_queue_if_empty(struct blocking *blocking, struct queue *queue)
         return;
     link_remove(&queue->changed);
     map_free(queue->groups);
-    blocking->stats.total_blocking_keys--;
+    if (--blocking->stats.total_blocking_keys == 0)
+        keyspace_unlisten(&blocking->listener);
     map_delete(blocking->queues[queue->db], queue->key);
 }
 
@@ -116,25 +118,6 @@ static void end_wait(void *owner, struct client *client)
     buf_free(&wait->unwanted_reply);
     mem_free(wait->argv);
     mem_free(wait);
-}
-
-struct blocking *blocking_new(struct registry *registry, struct loop *loop, struct clients *clients,
-                              struct keyspace *keyspace)
-{
-    struct blocking *blocking = mem_alloc(sizeof *blocking);
-    *blocking = (struct blocking){ .loop = loop, .clients = clients, .keyspace = keyspace };
-    ring_init(&blocking->changed);
-    clients_on_close(clients, end_wait, blocking);
-    registry_add_stats(registry, blocking_stat_table, ARRAY_LEN(blocking_stat_table), &blocking->stats, blocking);
-    return blocking;
-}
-
-void blocking_free(struct blocking *blocking)
-{
-    for (int db = 0; blocking->queues && db < keyspace_db_count(blocking->keyspace); db++)
-        map_free(blocking->queues[db]);
-    mem_free((void *)blocking->queues);
-    mem_free(blocking);
 }
 
 void blocking_finish(struct blocking *blocking, struct client *client)
@@ -177,7 +160,14 @@ void blocking_suspend(struct blocking *blocking, struct client *client, const st
 
 bool blocking_may_never_end(const struct client *client)
 {
-    return client->wait->suspension.timed_out != NULL;
+    return client->wait->suspension.timed_out && !client->wait->suspension.always_ends;
+}
+
+void blocking_output_sent(const struct client *client)
+{
+    const struct suspension *suspension = &client->wait->suspension;
+    if (suspension->output_sent)
+        suspension->output_sent(suspension->owner);
 }
 
 bool blocking_interrupt(struct blocking *blocking, struct client *client, const char *error)
@@ -197,7 +187,7 @@ void blocking_interrupt_all(struct blocking *blocking, const char *error)
 {
     RING_EACH(node, clients_all(blocking->clients)) {
         struct client *client = CONTAINER_OF(node, struct client, link);
-        if (blocking_interrupt(blocking, client, error))
+        if (client->wait && !client->wait->suspension.survives_demotion && blocking_interrupt(blocking, client, error))
             conn_close_when_sent(client->conn);
     }
 }
@@ -220,6 +210,7 @@ static struct queue *make_queue(struct blocking *blocking, int db, struct slice 
     queue->db = db;
     queue->key = map_set(blocking->queues[db], key, queue);
     blocking->stats.total_blocking_keys++;
+    keyspace_listen(blocking->keyspace, &blocking->listener);
     return queue;
 }
 
@@ -289,23 +280,20 @@ void blocking_wait_for_keys(struct blocking *blocking, struct client *client, st
     }
 }
 
-bool blocking_has_key_waiters(const struct blocking *blocking)
-{
-    return blocking->stats.total_blocking_keys > 0;
-}
-
 bool blocking_has_changes(const struct blocking *blocking)
 {
     return !ring_is_empty(&blocking->changed);
 }
 
-void blocking_key_changed(struct blocking *blocking, int db, struct slice key)
+static void on_change(void *owner, const struct change *change)
 {
-    mark_changed(blocking, key, find_queue(blocking, db, key));
+    if (event_table[change->event].flags & EVENT_WAKES)
+        mark_changed(owner, change->key, find_queue(owner, change->db, change->key));
 }
 
-void blocking_db_changed(struct blocking *blocking, int db)
+static void on_replaced(void *owner, int db, enum replace_cause cause UNUSED)
 {
+    struct blocking *blocking = owner;
     if (blocking->queues && blocking->queues[db])
         map_each(blocking->queues[db], mark_changed, blocking);
 }
@@ -341,4 +329,24 @@ void blocking_serve(struct blocking *blocking, blocking_retry *retry, void *owne
             drop_line_if_empty(CONTAINER_OF(line, struct line, link));
         drop_queue_if_empty(blocking, queue);
     }
+}
+
+struct blocking *blocking_new(struct registry *registry, struct loop *loop, struct clients *clients,
+                              struct keyspace *keyspace)
+{
+    struct blocking *blocking = mem_alloc(sizeof *blocking);
+    *blocking = (struct blocking){ .loop = loop, .clients = clients, .keyspace = keyspace };
+    blocking->listener = (struct keyspace_listener){ .changed = on_change, .replaced = on_replaced, .owner = blocking };
+    ring_init(&blocking->changed);
+    clients_on_close(clients, end_wait, blocking);
+    registry_add_stats(registry, blocking_stat_table, ARRAY_LEN(blocking_stat_table), &blocking->stats, blocking);
+    return blocking;
+}
+
+void blocking_free(struct blocking *blocking)
+{
+    for (int db = 0; blocking->queues && db < keyspace_db_count(blocking->keyspace); db++)
+        map_free(blocking->queues[db]);
+    mem_free((void *)blocking->queues);
+    mem_free(blocking);
 }

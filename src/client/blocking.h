@@ -30,6 +30,12 @@ struct suspension {
     /* Optional. Runs once however the wait ends, a disconnect included. */
     void (*ended)(void *owner, struct client *client);
     void *owner;
+    /* Optional. The socket has taken all of the client's output. */
+    void (*output_sent)(void *owner);
+    /* It goes on when the server becomes a replica. */
+    bool survives_demotion;
+    /* It ends by itself, so it goes on when the client stops sending. */
+    bool always_ends;
 };
 
 struct blocking *blocking_new(struct registry *registry, struct loop *loop, struct clients *clients,
@@ -43,15 +49,15 @@ void blocking_finish(struct blocking *blocking, struct client *client);
 bool blocking_interrupt(struct blocking *blocking, struct client *client, const char *error);
 /* Does it wait for keys, or for anything else that a timeout or CLIENT UNBLOCK is needed to get out of? */
 bool blocking_may_never_end(const struct client *client);
-/* The same for every client that can be interrupted, which is then disconnected. */
+/* For a server that becomes a replica: interrupts every wait that does not survive that, and disconnects its client. */
 void blocking_interrupt_all(struct blocking *blocking, const char *error);
+
+/* For a waiting client whose output has all been sent. */
+void blocking_output_sent(const struct client *client);
 
 /* The rest is for exec. */
 void blocking_wait_for_keys(struct blocking *blocking, struct client *client, struct command_slot *command,
                             const struct key_wait *request);
-void blocking_key_changed(struct blocking *blocking, int db, struct slice key);
-void blocking_db_changed(struct blocking *blocking, int db);
-bool blocking_has_key_waiters(const struct blocking *blocking);
 bool blocking_has_changes(const struct blocking *blocking);
 /* Runs the command again, and returns false if it must go on waiting. */
 typedef bool blocking_retry(void *owner, struct client *client, struct command_slot *command, size_t argc,

@@ -12,6 +12,11 @@ enum client_class client_class(const struct client *client)
     return client->flags & CLIENT_SUBSCRIBED ? CLIENT_CLASS_PUBSUB : CLIENT_CLASS_NORMAL;
 }
 
+bool client_wants_reply(const struct client *client)
+{
+    return client->conn && client->reply.out == conn_output(client->conn);
+}
+
 void client_send(struct client *client)
 {
     if (!client->conn)
@@ -25,12 +30,15 @@ void client_push(struct client *client, struct slice frame)
     if (!client->conn || conn_is_closing(client->conn))
         return;
     client_check_guard(client);
-    buf_append(client->flags & CLIENT_RUNNING ? &client->held_pushes : conn_output(client->conn), frame);
+    buf_append(client->flags & (CLIENT_RUNNING | CLIENT_MID_REPLY) ? &client->held_pushes : conn_output(client->conn),
+               frame);
     client_send(client);
 }
 
 NOINLINE void client_release_pushes(struct client *client)
 {
+    if (client->flags & CLIENT_MID_REPLY)
+        return;
     conn_send_bytes(client->conn, buf_slice(&client->held_pushes));
     buf_free(&client->held_pushes);
 }
@@ -43,7 +51,7 @@ void client_cut_output(struct client *client, size_t size)
 
 void client_withdraw_replies(struct client *client, const char *error)
 {
-    if (conn_unsent(client->conn) > conn_output(client->conn)->len) {
+    if (conn_unsent(client->conn) > conn_output(client->conn)->len || (client->flags & CLIENT_MID_REPLY)) {
         conn_close(client->conn); /* a reply may have left in part */
         return;
     }

@@ -32,6 +32,7 @@ enum client_flag {
     CLIENT_RUNNING = 1 << 18,           /* one of its commands is running */
     CLIENT_CLOSE_AFTER_REPLY = 1 << 19, /* set by a handler, such as QUIT's */
     CLIENT_POSTPONED = 1 << 20,         /* suspended until a pause ends */
+    CLIENT_MID_REPLY = 1 << 29,         /* a part of a reply has been written, and the rest follows in later turns */
     CLIENT_BACKED_UP = 1 << 30,         /* its requests wait until it has read more of its replies */
 
     /* Their commands were accepted once already, so nothing refuses them and no deadline hides a key from them. */
@@ -83,11 +84,13 @@ struct client {
 enum client_class client_class(const struct client *client);
 /*
  * Sends a whole frame that answers no request, such as a message. It goes behind the reply if the client's own command
- * is running. A client past its output limit is closed.
+ * is running or its reply is unfinished. A client past its output limit is closed.
  */
 void client_push(struct client *client, struct slice frame);
 /* After writing to `reply` outside a command of its own: sends that, and checks the output limit. */
 void client_send(struct client *client);
+/* For a waiting client: false if CLIENT REPLY has turned its reply off. */
+bool client_wants_reply(const struct client *client);
 /* Sends the pushes that waited for the end of a reply. */
 void client_release_pushes(struct client *client);
 /* Drops what has been written since the reply buffer had this size. */

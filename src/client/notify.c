@@ -41,6 +41,8 @@ static const struct option_spec notify_option_table[] = { NOTIFY_OPTIONS(NOTIFY_
 struct notify {
     struct notify_options options;
     struct pubsub *pubsub;
+    struct keyspace *keyspace;
+    struct keyspace_listener listener; /* listens while the option asks for any event */
     struct buf channel;
 };
 
@@ -66,6 +68,7 @@ static bool parse_events(void *owner, struct slice text, struct buf *error)
         events |= bits;
     }
     notify->options.events = events;
+    keyspace_listen_if(notify->keyspace, &notify->listener, events != 0);
     return true;
 }
 
@@ -95,8 +98,9 @@ static void publish(struct notify *notify, struct slice family, int db, struct s
         buf_free(channel);
 }
 
-static NOINLINE void publish_change(struct notify *notify, const struct change *change)
+static void publish_change(void *owner, const struct change *change)
 {
+    struct notify *notify = owner;
     const struct event_info *event = &event_table[change->event];
     if (!(notify->options.events & event->class) || !pubsub_has_subscribers(notify->pubsub))
         return;
@@ -107,22 +111,19 @@ static NOINLINE void publish_change(struct notify *notify, const struct change *
         publish(notify, SLICE("__keyevent@"), change->db, name, change->key);
 }
 
-void notify_change(struct notify *notify, const struct change *change)
-{
-    if (UNLIKELY(notify->options.events))
-        publish_change(notify, change);
-}
-
-struct notify *notify_new(struct registry *registry, struct pubsub *pubsub)
+struct notify *notify_new(struct registry *registry, struct pubsub *pubsub, struct keyspace *keyspace)
 {
     struct notify *notify = MEM_NEW(struct notify);
     notify->pubsub = pubsub;
+    notify->keyspace = keyspace;
+    notify->listener = (struct keyspace_listener){ .changed = publish_change, .owner = notify };
     registry_add_options(registry, notify_option_table, ARRAY_LEN(notify_option_table), &notify->options, notify);
     return notify;
 }
 
 void notify_free(struct notify *notify)
 {
+    keyspace_unlisten(&notify->listener);
     buf_free(&notify->channel);
     mem_free(notify);
 }

@@ -2,12 +2,9 @@
 #pragma once
 
 #include "client/pubsub.h"
-#include "keyspace/event.h"
+#include "keyspace/listener.h"
 
 struct notify;
 
-struct notify *notify_new(struct registry *registry, struct pubsub *pubsub);
+struct notify *notify_new(struct registry *registry, struct pubsub *pubsub, struct keyspace *keyspace);
 void notify_free(struct notify *notify);
-
-/* Takes every change, whatever its class. */
-void notify_change(struct notify *notify, const struct change *change);

@@ -46,6 +46,9 @@ struct tracking {
     bool all_changed;
     struct tracking_options options;
     struct clients *clients;
+    struct keyspace *keyspace;
+    struct keyspace_listener listener; /* listens while any client tracks */
+    struct client *const *running;
     struct link trackers;
     struct read_table *reads;
     struct broadcast *broadcast;
@@ -93,6 +96,7 @@ void tracking_enable(struct tracking *tracking, struct client *client, unsigned 
         ring_append(&tracking->trackers, &client->tracker->link);
         client->flags |= CLIENT_TRACKING;
         tracking->stats.tracking_clients++;
+        keyspace_listen(tracking->keyspace, &tracking->listener);
     }
     client->tracker->flags = flags;
     client->tracker->redirect = redirect;
@@ -110,6 +114,7 @@ void tracking_disable(struct tracking *tracking, struct client *client)
     client->flags &= ~(uint32_t)CLIENT_TRACKING;
     if (--tracking->stats.tracking_clients == 0)
         read_table_clear(tracking->reads);
+    keyspace_listen_if(tracking->keyspace, &tracking->listener, tracking->stats.tracking_clients > 0);
 }
 
 static bool prefix_is_before(const void *prefix, const void *target)
@@ -251,16 +256,24 @@ static NOINLINE void queue_change(struct tracking *tracking, struct slice key, u
         tracking->has_queued = true;
 }
 
-void tracking_key_changed(struct tracking *tracking, struct slice key, struct client *writer)
+void tracking_set_writer_source(struct tracking *tracking, struct client *const *running)
 {
-    if (UNLIKELY(tracking->stats.tracking_clients > 0))
-        queue_change(tracking, key, writer ? writer->id : 0);
+    tracking->running = running;
 }
 
-void tracking_all_changed(struct tracking *tracking)
+static void on_change(void *owner, const struct change *change)
 {
-    if (tracking->stats.tracking_clients == 0)
-        return;
+    struct tracking *tracking = owner;
+    unsigned flags = event_table[change->event].flags;
+    bool asked = *tracking->running && !(flags & EVENT_UNASKED) && change->event != EVENT_HEXPIRED;
+    if (flags & EVENT_TOUCHES)
+        queue_change(tracking, change->key, asked ? (*tracking->running)->id : 0);
+}
+
+/* Cached copies are known by key name alone, so an exchange of databases makes them as stale as a flush does. */
+static void on_replaced(void *owner, int db UNUSED, enum replace_cause cause UNUSED)
+{
+    struct tracking *tracking = owner;
     read_table_clear(tracking->reads);
     tracking->has_queued = tracking->all_changed = true;
 }
@@ -346,10 +359,13 @@ static void stop_tracking(void *owner, struct client *client)
     tracking_disable(owner, client);
 }
 
-struct tracking *tracking_new(struct registry *registry, struct dict_env *dicts, struct clients *clients)
+struct tracking *tracking_new(struct registry *registry, struct dict_env *dicts, struct clients *clients,
+                              struct keyspace *keyspace)
 {
     struct tracking *tracking = MEM_NEW(struct tracking);
     tracking->clients = clients;
+    tracking->keyspace = keyspace;
+    tracking->listener = (struct keyspace_listener){ .changed = on_change, .replaced = on_replaced, .owner = tracking };
     tracking->reads = read_table_new(dicts, clients);
     tracking->broadcast = broadcast_new(dicts);
     ring_init(&tracking->trackers);

@@ -9,6 +9,7 @@
 
 #include "client/clients.h"
 #include "ds/tree.h"
+#include "keyspace/listener.h"
 
 enum tracking_flag {
     TRACKING_BROADCAST = 1 << 0,
@@ -21,7 +22,8 @@ enum tracking_flag {
 
 struct tracking;
 
-struct tracking *tracking_new(struct registry *registry, struct dict_env *dicts, struct clients *clients);
+struct tracking *tracking_new(struct registry *registry, struct dict_env *dicts, struct clients *clients,
+                              struct keyspace *keyspace);
 /* After its clients are gone. */
 void tracking_free(struct tracking *tracking);
 
@@ -41,9 +43,8 @@ const struct tree *tracking_prefixes(const struct client *client);
 /* One of them that starts with `prefix`, or that `prefix` starts with; or NULL. */
 const struct slice *tracking_overlapping_prefix(const struct client *client, struct slice prefix);
 
-/* These two only queue. `writer` is the outermost client, or NULL for expiry and eviction. */
-void tracking_key_changed(struct tracking *tracking, struct slice key, struct client *writer);
-void tracking_all_changed(struct tracking *tracking);
+/* For NOLOOP: where to find the outermost client whose command is running. Needed before any key changes. */
+void tracking_set_writer_source(struct tracking *tracking, struct client *const *running);
 /* Sends what is queued, when the outermost command ends. */
 void tracking_flush(struct tracking *tracking);
 

@@ -20,6 +20,7 @@ static const struct stat_spec watch_stat_table[] = { WATCH_STATS(WATCH_STAT) };
 /* A member's mark says that its key is stored yet due, and has been so for as long as it was watched. */
 struct watch {
     struct watch_stats stats;
+    struct keyspace_listener listener; /* listens while any client watches */
     struct keyspace *keyspace;
     struct dict_env *dicts;
     struct watched_db *dbs; /* made on first use */
@@ -84,6 +85,7 @@ void watch_add(struct watch *watch, struct client *client, struct slice key)
         client->watched = MEM_NEW(struct watched);
         ring_init(&client->watched->members);
         watch->stats.watching_clients++;
+        keyspace_listen(watch->keyspace, &watch->listener);
     }
     ring_append(&client->watched->members, &member->of_client);
     client->watched->count++;
@@ -98,7 +100,8 @@ void watch_forget(struct watch *watch, struct client *client)
         topic_table_leave(MEMBER_OF_CLIENT(node));
     mem_free(client->watched);
     client->watched = NULL;
-    watch->stats.watching_clients--;
+    if (--watch->stats.watching_clients == 0)
+        keyspace_unlisten(&watch->listener);
 }
 
 bool watch_is_broken(const struct watch *watch, const struct client *client)
@@ -128,9 +131,11 @@ static void break_watch(struct member *member)
     link_remove(&member->in_topic);
 }
 
-static NOINLINE void touch_key(const struct watch *watch, const struct change *change)
+static void on_change(void *owner, const struct change *change)
 {
-    const struct topic_table *keys = keys_of(watch, change->db);
+    if (!(event_table[change->event].flags & EVENT_TOUCHES))
+        return;
+    const struct topic_table *keys = keys_of(owner, change->db);
     struct topic *key = keys ? topic_table_find(keys, change->key) : NULL;
     if (!key)
         return;
@@ -142,12 +147,6 @@ static NOINLINE void touch_key(const struct watch *watch, const struct change *c
         else
             break_watch(member);
     }
-}
-
-void watch_key_changed(struct watch *watch, const struct change *change)
-{
-    if (UNLIKELY(watch->stats.watching_clients > 0))
-        touch_key(watch, change);
 }
 
 static void key_is_leaving(void *db, struct topic *key)
@@ -170,14 +169,16 @@ static void key_has_arrived(void *db, struct topic *key)
     }
 }
 
-void watch_db_replacing(struct watch *watch, int db)
+static void on_replacing(void *owner, int db)
 {
+    const struct watch *watch = owner;
     if (keys_of(watch, db))
         topic_table_each(keys_of(watch, db), key_is_leaving, keyspace_db(watch->keyspace, db));
 }
 
-void watch_db_replaced(struct watch *watch, int db)
+static void on_replaced(void *owner, int db, enum replace_cause cause UNUSED)
 {
+    const struct watch *watch = owner;
     if (keys_of(watch, db))
         topic_table_each(keys_of(watch, db), key_has_arrived, keyspace_db(watch->keyspace, db));
 }
@@ -193,6 +194,9 @@ struct watch *watch_new(struct registry *registry, struct dict_env *dicts, struc
     struct watch *watch = MEM_NEW(struct watch);
     watch->keyspace = keyspace;
     watch->dicts = dicts;
+    watch->listener = (struct keyspace_listener){
+        .changed = on_change, .replacing = on_replacing, .replaced = on_replaced, .owner = watch
+    };
     registry_add_stats(registry, watch_stat_table, ARRAY_LEN(watch_stat_table), &watch->stats, watch);
     clients_on_reset(clients, forget_client, watch);
     return watch;

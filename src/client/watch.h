@@ -21,9 +21,3 @@ void watch_forget(struct watch *watch, struct client *client);
 /* Has one of its keys changed, or come due? */
 bool watch_is_broken(const struct watch *watch, const struct client *client);
 size_t watch_count(const struct client *client);
-
-/* For a change with EVENT_TOUCHES. */
-void watch_key_changed(struct watch *watch, const struct change *change);
-/* Before and after all keys of a database are dropped or exchanged. */
-void watch_db_replacing(struct watch *watch, int db);
-void watch_db_replaced(struct watch *watch, int db);

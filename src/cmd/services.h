@@ -6,6 +6,7 @@
 struct services {
     struct registry *registry;
     struct loop *loop;
+    struct scheduler *scheduler;
     struct net *net;
     struct listeners *listeners;
     struct dict_env *dicts;
@@ -36,6 +37,5 @@ struct services {
     struct timed_pause *timed_pause;
     struct shutdown *shutdown;
     struct server_info *server_info;
-    struct walks *walks;
     struct gauges *gauges;
 };

@@ -52,11 +52,6 @@ bool dict_env_has_child(const struct dict_env *env)
     return env->has_child;
 }
 
-void dict_env_hold_shrinking(struct dict_env *env, bool hold)
-{
-    env->shrink_holds += hold ? 1 : -1;
-}
-
 void dict_env_set_headroom(struct dict_env *env, size_t bytes)
 {
     env->headroom = bytes;

@@ -23,12 +23,6 @@ bool dict_env_has_child(const struct dict_env *env);
 /* The load at which a dict grows now. */
 unsigned dict_env_grow_load(const struct dict_env *env);
 
-/*
- * No shrink starts while anyone holds it off. Deleting along a scan leaves keys whose hashes end alike, and a smaller
- * table would pile those into a few chains.
- */
-void dict_env_hold_shrinking(struct dict_env *env, bool hold);
-
 /* A dict whose next table would take more than this waits for load 2 (5 with a child), and then only doubles. SIZE_MAX
  * at first. */
 void dict_env_set_headroom(struct dict_env *env, size_t bytes);

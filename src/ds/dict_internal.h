@@ -23,7 +23,6 @@ struct dict_env {
     unsigned char secret[DICT_SECRET_SIZE];
     enum dict_hash hash;
     bool has_child;
-    int shrink_holds;
     size_t headroom;
     size_t filling_count; /* the entries of a nearly full table when it was last looked at */
     int64_t filling_us;

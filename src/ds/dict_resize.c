@@ -227,7 +227,7 @@ static size_t shrunk_size(const struct dict *dict)
 
 static NOINLINE void shrink_sparse_table(struct dict *dict)
 {
-    if (dict->env->has_child || dict->env->shrink_holds > 0) {
+    if (dict->env->has_child) {
         postpone(dict);
         return;
     }

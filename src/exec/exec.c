@@ -1,6 +1,7 @@
 /* The facts that other layers push down to exec. */
 #include "acl/acl.h"
 #include "base/mem.h"
+#include "client/tracking.h"
 #include "ds/map.h"
 #include "exec/internal.h"
 #include "exec/transaction.h"
@@ -28,12 +29,14 @@ struct exec *exec_new(const struct exec_parts *parts)
     exec->propagation = propagation_new();
     exec->values = keyspace_values(parts->keyspace);
     exec->running.targets = TO_ALL;
-    exec->evictor = task_new(parts->loop, exec_evict_in_background, exec);
+    exec->evictor = job_new(parts->scheduler, &(struct job_type){ exec_eviction_step, JOB_URGENT }, exec);
     exec->retrier = task_new(parts->loop, release_postponed, exec);
     exec->error_counts = map_new(exec->values->dicts, mem_free);
     exec_register_counts(exec);
     loop_add_hook(parts->loop, LOOP_SETTLED, exec_note_writes_passed_on, exec);
-    keyspace_listen(parts->keyspace, exec_listener(exec));
+    exec->listener = exec_listener(exec);
+    keyspace_listen(parts->keyspace, &exec->listener);
+    tracking_set_writer_source(parts->tracking, &exec->running.client);
     clients_on_reset(parts->clients, forget_transaction, NULL);
     exec_read_clock(exec);
     exec_set_expiry_mode(exec, NULL);
@@ -42,11 +45,11 @@ struct exec *exec_new(const struct exec_parts *parts)
 
 void exec_free(struct exec *exec)
 {
-    keyspace_listen(exec->parts.keyspace, (struct keyspace_listener){ 0 });
+    keyspace_unlisten(&exec->listener);
     for (enum gate gate = 0; gate < GATE_COUNT; gate++)
         mem_free(exec->gates[gate]);
     map_free(exec->error_counts);
-    task_free(exec->evictor);
+    job_free(exec->evictor);
     task_free(exec->retrier);
     propagation_free(exec->propagation);
     mem_free(exec);
@@ -114,12 +117,25 @@ enum pause_level exec_pause_level(const struct exec *exec)
 void exec_set_replica(struct exec *exec, bool is_replica)
 {
     exec->is_replica = is_replica;
+    if (exec->replica_listener)
+        keyspace_listen_if(exec->parts.keyspace, exec->replica_listener, is_replica);
     update_expiry_mode(exec);
+}
+
+void exec_listen_as_replica(struct exec *exec, struct keyspace_listener *listener)
+{
+    exec->replica_listener = listener;
+    keyspace_listen_if(exec->parts.keyspace, listener, exec->is_replica);
 }
 
 bool exec_is_replica(const struct exec *exec)
 {
     return exec->is_replica;
+}
+
+struct client *exec_running_client(const struct exec *exec)
+{
+    return exec->running.client;
 }
 
 void exec_set_targets(struct exec *exec, unsigned targets)
@@ -140,4 +156,9 @@ uint64_t exec_dirty(const struct exec *exec)
 struct propagation *exec_propagation(const struct exec *exec)
 {
     return exec->propagation;
+}
+
+struct scheduler *exec_scheduler(const struct exec *exec)
+{
+    return exec->parts.scheduler;
 }

@@ -5,19 +5,19 @@
 #pragma once
 
 #include "exec/call.h"
+#include "net/scheduler.h"
 
 /* What exec works with. It owns none of them. */
 struct exec_parts {
     struct registry *registry;
     struct loop *loop;
-    struct net *net;
+    struct scheduler *scheduler;
     struct command_table *commands;
     struct keyspace *keyspace;
     struct eviction *eviction;
     struct clients *clients;
     struct blocking *blocking;
     struct acl *acl;
-    struct notify *notify;
     struct watch *watch;
     struct tracking *tracking;
     struct slowlog *slowlog;
@@ -89,10 +89,11 @@ const char *exec_gate(const struct exec *exec, enum gate gate);
 /* A replica leaves expiry and eviction to its primary. */
 void exec_set_replica(struct exec *exec, bool is_replica);
 bool exec_is_replica(const struct exec *exec);
-/* On a replica, hears of each change that its own clients make. Like the keyspace's listener, it only marks. */
-typedef void exec_own_change(void *owner, const struct change *change);
-void exec_on_own_change(struct exec *exec, exec_own_change *hear, void *owner);
-/* Enforces the limits on memory when no command comes to do so. */
+/* Has this one listener hear of changes whenever the server is a replica. */
+void exec_listen_as_replica(struct exec *exec, struct keyspace_listener *listener);
+/* The outermost client whose command is running, or NULL. */
+struct client *exec_running_client(const struct exec *exec);
+/* Enforces maxmemory when no command comes to do so. */
 void exec_check_memory(struct exec *exec);
 /* Where the commands from now on are propagated to, as TO_LOG and TO_REPLICAS. Expiries always go to both. */
 void exec_set_targets(struct exec *exec, unsigned targets);
@@ -125,3 +126,4 @@ void exec_begin_work(struct exec *exec);
 void exec_end_work(struct exec *exec);
 
 struct propagation *exec_propagation(const struct exec *exec);
+struct scheduler *exec_scheduler(const struct exec *exec);

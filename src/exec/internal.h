@@ -12,6 +12,7 @@ struct exec_counts {
 
 struct exec {
     struct exec_parts parts;
+    struct keyspace_listener listener;
     struct propagation *propagation;
     const struct value_env *values;
     struct running_command running;
@@ -31,11 +32,10 @@ struct exec {
     bool has_postponed;
     struct task *retrier;
     bool is_replica;
-    exec_own_change *own_change;
-    void *own_change_owner;
+    struct keyspace_listener *replica_listener;
 
     size_t memory_ceiling; /* while eviction works off an excess: the most that commands may bring it back up to */
-    struct task *evictor;
+    struct job *evictor;
 
     struct map *error_counts;
 };
@@ -68,7 +68,7 @@ struct keyspace_listener exec_listener(struct exec *exec);
 
 /* memory_limit.c: evicts what it must before a command. False if memory is over the limit for good. */
 bool exec_make_room(struct exec *exec);
-void exec_evict_in_background(void *owner);
+bool exec_eviction_step(void *owner, int64_t deadline);
 
 /* long_string.c */
 void exec_note_writes_passed_on(void *owner);

@@ -1,7 +1,7 @@
 /*
- * When to evict. A command pays for the growth since the last one. An excess that takes longer than a slice, as after
- * the limit is lowered, is worked off between turns. Meanwhile there is a ceiling a little above it, which only falls:
- * commands pay in full for what they add past that, so that no writer can outrun eviction.
+ * When to evict. A command pays for the growth since the last one. An excess that takes longer than half a millisecond,
+ * as after the limit is lowered, is worked off by a job. Meanwhile there is a ceiling a little above it, which only
+ * falls: commands pay in full for what they add past that, so that no writer can outrun eviction.
  */
 #include "base/clock.h"
 #include "exec/internal.h"
@@ -10,7 +10,7 @@
 
 enum {
     NS_PER_MS = 1000 * 1000,
-    SLICE_NS = NS_PER_MS / 2,
+    COMMAND_SHARE_US = 500,
     KEYS_PER_CLOCK_READ = 16,
     LIMIT_PER_LEEWAY = 64,
 };
@@ -32,11 +32,11 @@ static void lower_ceiling(struct exec *exec, size_t used)
     size_t ceiling = used + eviction_limit(exec->parts.eviction) / LIMIT_PER_LEEWAY;
     if (exec->memory_ceiling == 0 || ceiling < exec->memory_ceiling)
         exec->memory_ceiling = ceiling;
-    task_soon(exec->evictor);
+    job_wake(exec->evictor);
 }
 
 /* False if no key is left to evict while memory is over the limit. */
-static NOINLINE bool evict_down_to(struct exec *exec, size_t target, uint64_t allowed_ns)
+static NOINLINE bool evict_down_to(struct exec *exec, size_t target, int64_t deadline)
 {
     struct eviction *eviction = exec->parts.eviction;
     if (!eviction_has_candidate(eviction))
@@ -49,7 +49,7 @@ static NOINLINE bool evict_down_to(struct exec *exec, size_t target, uint64_t al
     exec->depth++;
     for (size_t evicted = 1; found && measure(exec) > target; evicted++) {
         found = eviction_remove_one(eviction);
-        if (evicted % KEYS_PER_CLOCK_READ == 0 && clock_ticks_to_ns(clock_ticks() - start) > allowed_ns)
+        if (evicted % KEYS_PER_CLOCK_READ == 0 && job_time_is_up(deadline))
             break;
     }
     exec_end_work(exec);
@@ -74,10 +74,11 @@ bool exec_make_room(struct exec *exec)
     if (LIKELY(!limit_applies(exec)))
         return true;
     size_t target = GREATER(eviction_limit(exec->parts.eviction), exec->memory_ceiling);
-    return measure(exec) <= target || evict_down_to(exec, target, exec->memory_ceiling ? UINT64_MAX : SLICE_NS);
+    return measure(exec) <= target ||
+           evict_down_to(exec, target, exec->memory_ceiling ? JOB_NO_DEADLINE : clock_steady_us() + COMMAND_SHARE_US);
 }
 
-void exec_evict_in_background(void *owner)
+bool exec_eviction_step(void *owner, int64_t deadline)
 {
     struct exec *exec = owner;
     size_t limit = eviction_limit(exec->parts.eviction);
@@ -85,16 +86,15 @@ void exec_evict_in_background(void *owner)
     if (is_over && exec->pause_level == PAUSE_NONE && eviction_has_candidate(exec->parts.eviction)) {
         exec_read_clock(exec);
         exec_set_expiry_mode(exec, NULL);
-        is_over = !evict_down_to(exec, limit, SLICE_NS) || exec->memory_ceiling > 0;
+        is_over = !evict_down_to(exec, limit, deadline) || exec->memory_ceiling > 0;
     } else {
         exec->memory_ceiling = 0;
     }
     eviction_note_excess(exec->parts.eviction, is_over);
+    return exec->memory_ceiling > 0;
 }
 
 void exec_check_memory(struct exec *exec)
 {
-    if (exec->memory_ceiling == 0)
-        exec_evict_in_background(exec);
-    clients_limit_memory(exec->parts.clients, net_buffer_memory(exec->parts.net), eviction_limit(exec->parts.eviction));
+    job_wake(exec->evictor);
 }

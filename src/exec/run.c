@@ -101,6 +101,8 @@ static inline void record_time(struct exec *exec, const struct call *call, uint6
         command->stats.calls++;
         exec->counts.total_commands_processed++;
     }
+    if (UNLIKELY(call->flags & CALL_JOB))
+        return;
     latency_note_command(exec->parts.latency, command, nanoseconds);
     slowlog_note(exec->parts.slowlog, call->client, command->row, call->argc, call->argv, nanoseconds);
 }

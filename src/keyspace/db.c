@@ -52,13 +52,6 @@ bool db_is_gone(const struct db *db, const struct entry *entry)
     return entry->has_deadline && entry_deadline(entry) <= db->keyspace->values.gone_until;
 }
 
-void db_tell(struct db *db, struct slice key, enum event event, int64_t count)
-{
-    const struct keyspace_listener *listener = &db->keyspace->listener;
-    if (LIKELY(listener->changed && !db->staged))
-        listener->changed(listener->owner, &(struct change){ db->index, event, key, count });
-}
-
 static inline bool needs_settling(const struct db *db, const struct entry *entry)
 {
     if (LIKELY(!db->keys.had_field_deadlines))

@@ -15,9 +15,7 @@ struct expiring_hash {
 static void tell_of_field(void *context, struct slice field)
 {
     const struct expiring_hash *hash = context;
-    const struct keyspace_listener *listener = &hash->db->keyspace->listener;
-    if (listener->field_expiring && !hash->db->staged)
-        listener->field_expiring(listener->owner, hash->db->index, hash->key, field);
+    db_tell_field_expiring(hash->db, hash->key, field);
 }
 
 static struct entry *remove_due_fields(struct db *db, struct entry *entry, size_t limit)

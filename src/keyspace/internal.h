@@ -12,6 +12,8 @@
       .doc = "How many databases there are.") \
     X(choice, hash, "dict-hash", .initial = "xxh3", .choices = OPTION_CHOICES("xxh3", "murmur2"), \
       .flags = OPTION_AT_START, .doc = "The hash function. Clients can flood murmur2 with colliding keys.") \
+    X(flag, walks_yield, "keys-yield", .initial = "yes", \
+      .doc = "Serve other clients while KEYS or DELMATCH goes through a large database.") \
     X(flag, compacts, "activedefrag", .initial = "yes", \
       .doc = "Move small objects together in the background, so that memory freed by deletions is handed back.") \
     X(flag, huge_pages, "huge-pages", .initial = "yes", .apply = apply_huge_pages, \
@@ -65,7 +67,7 @@ struct keyspace {
     enum usage_kind usage_kind;
     bool usage_suspended;
     uint32_t usage_seconds;
-    struct keyspace_listener listener;
+    struct link listeners;
     struct keyspace_counts counts;
 
     struct db *dbs;
@@ -81,8 +83,14 @@ struct keyspace {
     atomic_size_t objects_freed;
 };
 
-/* db.c */
+/* listener.c */
 void db_tell(struct db *db, struct slice key, enum event event, int64_t count);
+void db_tell_field_expiring(struct db *db, struct slice key, struct slice field);
+void keyspace_tell_replacing(struct keyspace *keyspace, int db);
+void keyspace_tell_replaced(struct keyspace *keyspace, int db, enum replace_cause cause);
+void keyspace_tell_swapped(struct keyspace *keyspace, int a, int b);
+
+/* db.c */
 /* Removes the entry, and reports that as an event that no command asked for. */
 void db_remove_unasked(struct db *db, struct entry *entry, enum event event);
 

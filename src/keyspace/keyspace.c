@@ -21,6 +21,7 @@ struct keyspace *keyspace_new(struct registry *registry, struct dict_env *dicts)
 {
     struct keyspace *keyspace = MEM_NEW(struct keyspace);
     keyspace->active_expiry = true;
+    ring_init(&keyspace->listeners);
     keyspace->reaper = worker_new("reaper");
     ring_init(&keyspace->compaction.big_values);
     value_env_init(&keyspace->values, registry, dicts);
@@ -61,11 +62,6 @@ void keyspace_free(struct keyspace *keyspace)
     mem_free(keyspace);
 }
 
-void keyspace_listen(struct keyspace *keyspace, struct keyspace_listener listener)
-{
-    keyspace->listener = listener;
-}
-
 int keyspace_db_count(const struct keyspace *keyspace)
 {
     return (int)keyspace->options.databases;
@@ -87,6 +83,11 @@ size_t keyspace_key_count(const struct keyspace *keyspace)
     for (int i = 0; i < keyspace->db_count; i++)
         count += db_count(&keyspace->dbs[i]);
     return count;
+}
+
+bool keyspace_walks_yield(const struct keyspace *keyspace)
+{
+    return keyspace->options.walks_yield;
 }
 
 void keyspace_check_sizes(struct keyspace *keyspace)
@@ -117,38 +118,27 @@ bool keyspace_deadline_is_past(const struct keyspace *keyspace, int64_t deadline
     return keyspace->mode != EXPIRY_IGNORE && deadline <= keyspace->now_ms;
 }
 
-static void tell_replacing(const struct keyspace *keyspace, int index)
-{
-    if (keyspace->listener.replacing)
-        keyspace->listener.replacing(keyspace->listener.owner, index);
-}
-
-static void tell_replaced(const struct keyspace *keyspace, int index)
-{
-    if (keyspace->listener.replaced)
-        keyspace->listener.replaced(keyspace->listener.owner, index);
-}
-
 /* A guess, for telling eviction how much is about to be freed. */
 static size_t bytes_per_key(const struct keyspace *keyspace)
 {
     return mem_used() / (keyspace_key_count(keyspace) + keyspace->objects_to_free + 1);
 }
 
-static size_t replace_keys(struct keyspace *keyspace, int index, struct db_contents keys, size_t bytes_each)
+static size_t replace_keys(struct keyspace *keyspace, int index, struct db_contents keys, size_t bytes_each,
+                           enum replace_cause cause)
 {
     struct db *db = &keyspace->dbs[index];
     size_t count = db_count(db);
-    tell_replacing(keyspace, index);
+    keyspace_tell_replacing(keyspace, index);
     reap_dict(keyspace, db->keys.dict, count * bytes_each);
     db->keys = keys;
-    tell_replaced(keyspace, index);
+    keyspace_tell_replaced(keyspace, index, cause);
     return count;
 }
 
 size_t keyspace_flush(struct keyspace *keyspace, int index)
 {
-    return replace_keys(keyspace, index, no_keys(keyspace), bytes_per_key(keyspace));
+    return replace_keys(keyspace, index, no_keys(keyspace), bytes_per_key(keyspace), REPLACED_BY_FLUSH);
 }
 
 size_t keyspace_flush_all(struct keyspace *keyspace)
@@ -156,7 +146,7 @@ size_t keyspace_flush_all(struct keyspace *keyspace)
     size_t bytes_each = bytes_per_key(keyspace);
     size_t count = 0;
     for (int i = 0; i < keyspace->db_count; i++)
-        count += replace_keys(keyspace, i, no_keys(keyspace), bytes_each);
+        count += replace_keys(keyspace, i, no_keys(keyspace), bytes_each, REPLACED_BY_FLUSH);
     return count;
 }
 
@@ -164,13 +154,14 @@ void keyspace_swap(struct keyspace *keyspace, int a, int b)
 {
     if (a == b)
         return;
-    tell_replacing(keyspace, a);
-    tell_replacing(keyspace, b);
+    keyspace_tell_replacing(keyspace, a);
+    keyspace_tell_replacing(keyspace, b);
     struct db_contents held = keyspace->dbs[a].keys;
     keyspace->dbs[a].keys = keyspace->dbs[b].keys;
     keyspace->dbs[b].keys = held;
-    tell_replaced(keyspace, a);
-    tell_replaced(keyspace, b);
+    keyspace_tell_replaced(keyspace, a, REPLACED_BY_SWAP);
+    keyspace_tell_replaced(keyspace, b, REPLACED_BY_SWAP);
+    keyspace_tell_swapped(keyspace, a, b);
 }
 
 struct stage *keyspace_stage(struct keyspace *keyspace)
@@ -195,7 +186,7 @@ void stage_commit(struct stage *stage)
 {
     size_t bytes_each = bytes_per_key(stage->keyspace);
     for (int i = 0; i < stage->keyspace->db_count; i++)
-        replace_keys(stage->keyspace, i, stage->dbs[i].keys, bytes_each);
+        replace_keys(stage->keyspace, i, stage->dbs[i].keys, bytes_each, REPLACED_BY_LOAD);
     stage_free(stage);
 }
 

@@ -1,36 +1,26 @@
 /*
- * The numbered databases, with the time by which their deadlines are judged and the listener that hears of changes.
+ * The numbered databases, with the time by which their deadlines are judged and the listeners that hear of changes.
  * One database's keys are reached through keyspace/db.h.
  */
 #pragma once
 
-#include "keyspace/event.h"
+#include "keyspace/listener.h"
 #include "value/env.h"
 
 struct keyspace;
 struct db;
 
-/* It only marks and queues: it never runs a command or changes a key. */
-struct keyspace_listener {
-    void (*changed)(void *owner, const struct change *change);
-    /* A hash field is about to be removed because it is due. EVENT_HEXPIRED follows the last one. */
-    void (*field_expiring)(void *owner, int db, struct slice key, struct slice field);
-    /* Before and after all keys of a database are dropped or exchanged for others. */
-    void (*replacing)(void *owner, int db);
-    void (*replaced)(void *owner, int db);
-    void *owner;
-};
-
 struct keyspace *keyspace_new(struct registry *registry, struct dict_env *dicts);
 /* Makes the databases, once the options are read. */
 void keyspace_start(struct keyspace *keyspace);
 void keyspace_free(struct keyspace *keyspace);
-void keyspace_listen(struct keyspace *keyspace, struct keyspace_listener listener);
 
 int keyspace_db_count(const struct keyspace *keyspace);
 struct db *keyspace_db(const struct keyspace *keyspace, int index);
 const struct value_env *keyspace_values(const struct keyspace *keyspace);
 size_t keyspace_key_count(const struct keyspace *keyspace);
+/* The option keys-yield. */
+bool keyspace_walks_yield(const struct keyspace *keyspace);
 
 /* What a lookup does with a key whose deadline has passed. */
 enum expiry_mode {

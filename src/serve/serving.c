@@ -32,6 +32,8 @@ static void on_writable(void *owner)
     struct client *client = owner;
     if (UNLIKELY(client->flags & CLIENT_BACKED_UP))
         conn_resume(client->conn);
+    if (UNLIKELY(client->wait))
+        blocking_output_sent(client);
 }
 
 static void on_closed(void *owner, const char *cause)

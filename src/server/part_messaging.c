@@ -7,9 +7,9 @@
 static void create_messaging(struct services *services)
 {
     services->pubsub = pubsub_new(services->registry, services->dicts, services->clients);
-    services->notify = notify_new(services->registry, services->pubsub);
+    services->notify = notify_new(services->registry, services->pubsub, services->keyspace);
     services->watch = watch_new(services->registry, services->dicts, services->clients, services->keyspace);
-    services->tracking = tracking_new(services->registry, services->dicts, services->clients);
+    services->tracking = tracking_new(services->registry, services->dicts, services->clients, services->keyspace);
 }
 
 static void tick_messaging(struct services *services)

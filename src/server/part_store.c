@@ -7,10 +7,18 @@
 extern const struct command_group *const first_group[] __asm__("__start_command_groups");
 extern const struct command_group *const end_of_groups[] __asm__("__stop_command_groups");
 
+static unsigned obstacles_to_jobs(void *owner)
+{
+    const struct services *services = owner;
+    return (exec_pause_level(services->exec) != PAUSE_NONE ? JOB_PAUSED_WRITES : 0) |
+           (dict_env_has_child(services->dicts) ? JOB_FORKED_CHILD : 0);
+}
+
 static void create(struct services *services)
 {
     struct registry *registry = services->registry;
     services->loop = loop_new();
+    services->scheduler = scheduler_new(services->loop, obstacles_to_jobs, services);
     services->net = net_new(registry, services->loop);
     services->dicts = dict_env_new();
     services->commands = command_table_new(first_group, (size_t)(end_of_groups - first_group));
@@ -37,6 +45,7 @@ static void destroy(struct services *services)
     keyspace_free(services->keyspace);
     command_table_free(services->commands);
     dict_env_free(services->dicts);
+    scheduler_free(services->scheduler);
     loop_free(services->loop);
 }
 

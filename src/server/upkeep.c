@@ -10,12 +10,7 @@
 enum {
     HZ_MAX = 500,
     PERIOD_MAX_MS = 100, /* whatever hz says, so that keys go on time */
-    SLICE_US = 300,
-    SLICES_PER_TICK = 3,
     LIMIT_PER_HOLE = 16,
-    /* Expiry may take a third of the time since its last slice, so that it keeps up with busy writers. */
-    EXPIRY_SHARE = 2,
-    EXPIRY_SLICE_MAX_US = 10 * 1000,
 };
 
 static bool apply_hz(void *owner, struct buf *error);
@@ -48,10 +43,8 @@ struct upkeep {
     void *owner;
     struct task *timer;
     int64_t since_tick_ms;
-    struct task *expiry;
-    int64_t expiry_ended_us; /* 0 unless it left work */
-    struct task *chores;
-    int slices_owed;
+    struct job *expiry;
+    struct job *chores;
     struct clock_watch clock_watch;
 };
 
@@ -60,24 +53,18 @@ static int64_t read_hz(void *owner)
     return ((struct upkeep *)owner)->options.hz;
 }
 
-static void expire(void *owner)
+static bool expire(void *owner, int64_t deadline)
 {
-    struct upkeep *upkeep = owner;
-    struct services *services = upkeep->services;
+    const struct services *services = ((struct upkeep *)owner)->services;
     int64_t start = clock_steady_us();
-    int64_t earned = upkeep->expiry_ended_us ? (start - upkeep->expiry_ended_us) / EXPIRY_SHARE : 0;
-    int64_t end = start + GREATER(LESSER(earned, EXPIRY_SLICE_MAX_US), SLICE_US);
-
     bool more;
     exec_begin_work(services->exec);
-    while ((more = keyspace_expire_some(services->keyspace)) && clock_steady_us() < end)
-        continue;
+    do {
+        more = keyspace_expire_some(services->keyspace);
+    } while (more && !job_time_is_up(deadline));
     exec_end_work(services->exec);
-    int64_t ended = clock_steady_us();
-    latency_note_event(services->latency, "expire-cycle", (ended - start) / 1000);
-    upkeep->expiry_ended_us = more ? ended : 0;
-    if (more)
-        task_soon(upkeep->expiry);
+    latency_note_event(services->latency, "expire-cycle", (clock_steady_us() - start) / 1000);
+    return more;
 }
 
 static bool do_a_chore(const struct upkeep *upkeep)
@@ -97,22 +84,16 @@ static bool holes_pass_the_limit(const struct services *services)
     return limit > 0 && holes > limit / LIMIT_PER_HOLE && mem_used() + holes > limit;
 }
 
-/* Each tick pays for about a millisecond. Beyond that, chores give way to clients unless memory is short. */
-static void do_chores(void *owner)
+/* Chores give way to clients unless memory is short. */
+static bool do_chores(void *owner, int64_t deadline)
 {
     struct upkeep *upkeep = owner;
-    if (upkeep->slices_owed > 0) {
-        upkeep->slices_owed--;
-    } else if (loop_was_active(upkeep->services->loop) && !holes_pass_the_limit(upkeep->services)) {
-        return;
-    }
-    int64_t end = clock_steady_us() + SLICE_US;
+    job_set_priority(upkeep->chores, holes_pass_the_limit(upkeep->services) ? JOB_NORMAL : JOB_IDLE);
     while (do_a_chore(upkeep)) {
-        if (clock_steady_us() >= end) {
-            task_soon(upkeep->chores);
-            return;
-        }
+        if (job_time_is_up(deadline))
+            return true;
     }
+    return false;
 }
 
 static int64_t period_ms(const struct upkeep *upkeep)
@@ -124,19 +105,18 @@ static void on_timer(void *owner)
 {
     struct upkeep *upkeep = owner;
     struct services *services = upkeep->services;
-    if (upkeep->expiry_ended_us == 0)
-        expire(upkeep);
+    job_wake(upkeep->expiry);
     upkeep->since_tick_ms += period_ms(upkeep);
     if (upkeep->since_tick_ms < 1000 / upkeep->options.hz)
         return;
     upkeep->since_tick_ms -= 1000 / upkeep->options.hz;
 
     exec_check_memory(services->exec);
+    clients_limit_memory(services->clients, net_buffer_memory(services->net), eviction_limit(services->eviction));
     clock_watch_check(&upkeep->clock_watch, services->clients);
     clients_tick(services->clients);
     keyspace_check_sizes(services->keyspace);
-    upkeep->slices_owed = SLICES_PER_TICK;
-    do_chores(upkeep);
+    job_wake(upkeep->chores);
     upkeep->tick(upkeep->owner);
 }
 
@@ -156,13 +136,15 @@ static bool apply_hz(void *owner, struct buf *error UNUSED)
 struct upkeep *upkeep_new(struct services *services, loop_callback *tick, void *owner)
 {
     struct upkeep *upkeep = mem_alloc(sizeof *upkeep);
-    *upkeep = (struct upkeep){ .services = services,
-                               .tick = tick,
-                               .owner = owner,
-                               .clock_watch = clock_watch_start(),
-                               .timer = task_new(services->loop, on_timer, upkeep),
-                               .expiry = task_new(services->loop, expire, upkeep),
-                               .chores = task_new(services->loop, do_chores, upkeep) };
+    *upkeep =
+        (struct upkeep){ .services = services,
+                         .tick = tick,
+                         .owner = owner,
+                         .clock_watch = clock_watch_start(),
+                         .timer = task_new(services->loop, on_timer, upkeep),
+                         .expiry = job_new(services->scheduler,
+                                           &(struct job_type){ expire, JOB_URGENT, JOB_PAUSED_WRITES }, upkeep),
+                         .chores = job_new(services->scheduler, &(struct job_type){ do_chores, JOB_IDLE }, upkeep) };
     registry_add_options(services->registry, upkeep_option_table, ARRAY_LEN(upkeep_option_table), &upkeep->options,
                          upkeep);
     registry_add_stats(services->registry, upkeep_stat_table, ARRAY_LEN(upkeep_stat_table), &upkeep->stats, upkeep);
@@ -172,7 +154,7 @@ struct upkeep *upkeep_new(struct services *services, loop_callback *tick, void *
 void upkeep_free(struct upkeep *upkeep)
 {
     task_free(upkeep->timer);
-    task_free(upkeep->expiry);
-    task_free(upkeep->chores);
+    job_free(upkeep->expiry);
+    job_free(upkeep->chores);
     mem_free(upkeep);
 }

@@ -1,6 +1,6 @@
 /*
- * The keyspace's background work: expiry, rehashing, compaction and handing memory back. It runs in short slices
- * between turns, started by a timer that also gives the parts their tick.
+ * The keyspace's background work: expiry, rehashing, compaction and handing memory back. It runs as jobs,
+ * woken by a timer that also gives the parts their tick.
  */
 #pragma once
 

@@ -71,20 +71,51 @@ def test_delmatch_deletes_each_lasting_match_while_the_table_grows(server, walke
     assert walker.call("DBSIZE") == 3 * KEYS - KEYS // 10
 
 
-def test_the_table_shrinks_only_after_delmatch(server, walker, client):
-    before = buckets(walker.call("INFO", "dict"))
-    purge = [("MULTI",), ("DELMATCH", "*"), ("SET", "k", "v"), ("INFO", "dict"), ("EXEC",)]
-    *_, (_, _, meanwhile) = start_with(server, walker, ("DELMATCH", "old:*"), *purge)
-    assert buckets(meanwhile) == before
-    walker.read()
+def test_the_table_shrinks_after_delmatch(walker, client):
+    walker.call("SET", "k", "v")
+    assert walker.call("DELMATCH", "old:*") == KEYS
     wait_until(lambda: buckets(client.call("INFO", "dict")) == 4, "the table to shrink")
 
 
-@pytest.mark.parametrize("change", [("FLUSHALL",), ("SWAPDB", 0, 1)])
-def test_a_walk_survives_the_loss_of_its_database(server, walker, change):
-    start_with(server, walker, ("KEYS", "*"), change)
-    found = walker.read()
-    assert len(set(found)) == len(found) < KEYS
+def test_keys_lists_nothing_from_before_a_flush(server, walker):
+    start_with(server, walker, ("KEYS", "*"), LET_IT_RUN, ("MULTI",), ("FLUSHDB",), ("SET", "new", 1), ("EXEC",))
+    assert walker.read() == [b"new"]
+
+
+@pytest.mark.parametrize("change", [("SWAPDB", 0, 1), ("DEBUG", "RELOAD")])
+def test_keys_stays_with_its_data(server, walker, client, change):
+    client.pipeline([("SELECT", 1), ("DEBUG", "POPULATE", 5000, "other")])
+    start_with(server, walker, ("KEYS", "*"), LET_IT_RUN, change)
+    assert sorted(walker.read()) == names("old")
+
+
+def test_delmatch_stays_with_its_data_in_the_log_too(start_server):
+    server = start_server(appendonly="yes", appendfsync="no")
+    walker = server.client()
+    fill = ("EVAL", f"for i = 1, {KEYS // 2} do redis.call('SET', i, '') end", 0)
+    walker.pipeline([("SELECT", 1), fill, ("SELECT", 0), fill])
+    start_with(server, walker, ("DELMATCH", "*"), LET_IT_RUN, ("SWAPDB", 0, 1))
+    assert walker.read() == KEYS // 2
+    sizes = [("DBSIZE",), ("SELECT", 1), ("DBSIZE",)]
+    assert walker.pipeline(sizes) == server.restart().client().pipeline(sizes) == [KEYS // 2, "OK", 0]
+
+
+def test_becoming_a_replica_stops_delmatch_but_not_keys(server, walker, client, start_server):
+    demote = ("REPLICAOF", "127.0.0.1", start_server(requirepass="no sync without it").port)
+    start_with(server, walker, ("KEYS", "*"), demote)
+    assert sorted(walker.read()) == names("old")
+    client.call("REPLICAOF", "NO", "ONE")
+    *_, left = start_with(server, walker, ("DELMATCH", "*"), demote, ("DBSIZE",))
+    assert walker.read().startswith("UNBLOCKED")
+    assert client.call("DBSIZE") == left > 0
+
+
+def test_a_walk_is_one_slow_log_entry_with_the_time_of_all_its_steps(walker):
+    walker.pipeline([("CONFIG", "SET", "slowlog-log-slower-than", 0), ("KEYS", "absent*")])
+    (entry,) = [entry for entry in walker.call("SLOWLOG", "GET") if entry[3][0] == b"KEYS"]
+    counted = dict(field.split("=") for field in walker.info("commandstats")["cmdstat_keys"].split(","))
+    assert counted["calls"] == "1"
+    assert entry[2] == pytest.approx(int(counted["usec"]), rel=0.2)
 
 
 def test_commands_behind_a_walk_wait_their_turn(walker):
@@ -152,7 +183,7 @@ def test_a_walk_ends_with_a_client_that_is_killed(server, walker, client):
 
 def test_client_unblock_stops_a_walk(server, walker):
     start_with(server, walker, ("KEYS", "*"), ("CLIENT", "UNBLOCK", walker.call("CLIENT", "ID")))
-    assert walker.read() == Error("UNBLOCKED the walk was stopped before its end")
+    assert walker.read() == Error("UNBLOCKED the command was stopped before its end")
     assert walker.call("PING") == "PONG"
 
 

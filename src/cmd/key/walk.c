@@ -1,294 +1,152 @@
 /*
- * A walk follows the dict's scan cursor, which meets each lasting key exactly once however the table changes between
- * slices. Its client is suspended meanwhile and not read, so one that sends DELMATCH and leaves is still obeyed.
+ * KEYS and DELMATCH. Both follow the dict's scan cursor, which meets each lasting key exactly once however the table
+ * changes between steps. If the database is flushed or loaded meanwhile, they start again on what it holds then.
  */
-#include "cmd/key/walk.h"
-
-#include "base/clock.h"
 #include "base/glob.h"
 #include "base/mem.h"
-#include "exec/admit.h"
-#include "exec/propagation.h"
+#include "client/gathered_reply.h"
+#include "exec/command_job.h"
 
 enum {
+    /* A database within both limits is walked at once. */
     ATOMIC_KEYS_MAX = 2000,
-    SLICE_US = 250,
-    STEPS_PER_ROUND = 64,
-    /* The reply grows in pieces, so that none is ever copied whole. */
-    PIECE_SIZE = 64 * KIB,
-};
-
-#define WALK_OPTIONS(X) \
-    X(flag, yields, "keys-yield", .initial = "yes", \
-      .doc = "Serve other clients while KEYS or DELMATCH goes through a large database.")
-
-struct walk_options {
-    WALK_OPTIONS(OPTION_FIELD)
-};
-#define WALK_OPTION(...) OPTION_ROW(struct walk_options, __VA_ARGS__)
-static const struct option_spec walk_option_table[] = { WALK_OPTIONS(WALK_OPTION) };
-
-struct walks {
-    struct services *services;
-    struct walk_options options;
-    struct link running; /* the next to get a slice is first */
-    struct task *task;
+    ATOMIC_TABLE_BYTES_MAX = 256 * KIB,
+    SCANS_PER_ROUND = 64,
 };
 
 struct walk {
-    struct link link;
-    struct client *client;
-    struct command_slot *command;
-    struct db *db;
-    struct dict_env *dicts;
-    struct slice pattern;
+    const struct call *call; /* of the running step */
     uint64_t cursor;
-    size_t count;      /* keys listed or deleted */
-    struct buf found;  /* this round's matches, as slices of their entries */
-    struct buf pieces; /* of KEYS's reply, as struct buf */
-    size_t reply_size;
+    size_t count;                 /* keys listed or deleted */
+    ARRAY_OF(struct slice) found; /* this round's matches; they point into their entries */
+    struct gathered_reply listed;
 };
 
 static void note_match(void *context, void *entry)
 {
     struct walk *walk = context;
     struct slice key = entry_key(entry);
-    if (glob_match(walk->pattern, key) && !db_is_gone(walk->db, entry))
-        buf_append(&walk->found, (struct slice){ (const char *)&key, sizeof key });
+    if (glob_match(walk->call->argv[1], key) && !db_is_gone(walk->call->db, entry)) {
+        ARRAY_PUSH(&walk->found, key);
+        walk->count++;
+    }
 }
 
-/* Moves the cursor a little, and returns the matches on the way. They last until the database changes. */
-static const struct slice *next_matches(struct walk *walk, size_t *count)
+/* Moves the cursor a little, and adds the matches on the way to `found`. */
+static void scan_round(struct walk *walk, const struct call *call)
 {
-    walk->found.len = 0;
-    int steps = 0;
+    walk->call = call;
+    int scans = 0;
     do {
-        walk->cursor = db_scan(walk->db, walk->cursor, note_match, walk);
-    } while (walk->cursor != 0 && ++steps < STEPS_PER_ROUND);
-    *count = walk->found.len / sizeof(struct slice);
-    walk->count += *count;
-    return (const struct slice *)(void *)walk->found.data;
+        walk->cursor = db_scan(call->db, walk->cursor, note_match, walk);
+    } while (walk->cursor != 0 && ++scans < SCANS_PER_ROUND);
 }
 
-static void list_some(struct walk *walk, struct reply *reply)
+static bool is_worth_a_job(const struct call *call)
 {
-    size_t count;
-    const struct slice *keys = next_matches(walk, &count);
-    for (size_t i = 0; i < count; i++)
-        reply_bulk(reply, keys[i]);
+    return keyspace_walks_yield(call->keyspace) && call_may_wait(call) &&
+           (db_count(call->db) > ATOMIC_KEYS_MAX || db_table_memory(call->db) > ATOMIC_TABLE_BYTES_MAX);
 }
 
-/* Returns the DEL command that does the same, for mem_free(), or NULL if nothing matched. */
-static struct slice *delete_some(struct walk *walk, size_t *argc)
+static void free_walk(void *state)
 {
-    size_t count;
-    next_matches(walk, &count);
-    if (count == 0)
-        return NULL;
-    buf_insert(&walk->found, 0, (struct slice){ (const char *)&SLICE("DEL"), sizeof(struct slice) });
-    *argc = count + 1;
-    struct slice *argv = mem_slices((const struct slice *)(void *)walk->found.data, *argc);
-    for (size_t i = 1; i < *argc; i++) {
-        db_delete(walk->db, argv[i]);
-        db_report(walk->db, argv[i], EVENT_DEL, 1);
-    }
-    return argv;
-}
-
-static struct buf *pieces_of(const struct walk *walk, size_t *count)
-{
-    *count = walk->pieces.len / sizeof(struct buf);
-    return (struct buf *)(void *)walk->pieces.data;
-}
-
-static void list_into_pieces(struct walk *walk)
-{
-    size_t count;
-    struct buf *pieces = pieces_of(walk, &count);
-    if (count == 0 || pieces[count - 1].len > PIECE_SIZE - PIECE_SIZE / 8) {
-        buf_append(&walk->pieces, (struct slice){ (const char *)&(struct buf){ 0 }, sizeof(struct buf) });
-        pieces = pieces_of(walk, &count);
-    }
-    struct buf *last = &pieces[count - 1];
-    walk->reply_size -= last->len;
-    list_some(walk, &(struct reply){ .out = last });
-    walk->reply_size += last->len;
-}
-
-static void delete_and_propagate(struct walk *walk, struct exec *exec)
-{
-    size_t argc;
-    struct slice *argv = delete_some(walk, &argc);
-    if (argv)
-        propagation_queue(exec_propagation(exec), TO_ALL, db_index(walk->db), argc, argv);
-    mem_free(argv);
-}
-
-static bool deletes(const struct walk *walk)
-{
-    return walk->command->flags & CMD_WRITE;
-}
-
-static void run_slice(struct walk *walk, struct exec *exec)
-{
-    int64_t start = clock_steady_us();
-    int64_t spent;
-    exec_begin_work(exec);
-    do {
-        if (deletes(walk))
-            delete_and_propagate(walk, exec);
-        else
-            list_into_pieces(walk);
-        spent = clock_steady_us() - start;
-    } while (walk->cursor != 0 && spent < SLICE_US);
-    exec_end_work(exec);
-    walk->command->stats.nanoseconds += (uint64_t)spent * 1000;
-    if (deletes(walk))
-        walk->client->write_offset = propagation_offset(exec_propagation(exec));
-    client_count_queued(walk->client, walk->reply_size);
-}
-
-static void send_result(struct walk *walk)
-{
-    struct client *client = walk->client;
-    if (deletes(walk)) {
-        reply_int(&client->reply, (int64_t)walk->count);
-    } else if (client->reply.out == conn_output(client->conn)) {
-        size_t count;
-        struct buf *pieces = pieces_of(walk, &count);
-        reply_array(&client->reply, walk->count);
-        for (size_t i = 0; i < count; i++)
-            conn_send_buf(client->conn, &pieces[i]);
-    }
-}
-
-static void advance(struct walk *walk, const struct services *services)
-{
-    struct client *client = walk->client;
-    struct admission admission = {
-        .point = ADMIT_JOB_STEP, .client = client, .command = walk->command, .flags = walk->command->flags
-    };
-    struct refusal refusal;
-    if (exec_admit(services->exec, &admission, &refusal) == VERDICT_GATE_CLOSED) {
-        blocking_interrupt(services->blocking, client, exec_gate(services->exec, refusal.gate));
-        return;
-    }
-    run_slice(walk, services->exec);
-    size_t limit = (size_t)clients_output_limit(services->clients, client_class(client)).hard;
-    if (walk->cursor == 0 || (limit > 0 && walk->reply_size > limit)) {
-        /* Past its output limit, sending closes the client. */
-        send_result(walk);
-        blocking_finish(services->blocking, client);
-    }
-}
-
-static void take_turn(void *owner)
-{
-    enum {
-        PAUSE_POLL_MS = 10
-    };
-    struct walks *walks = owner;
-    bool paused = exec_pause_level(walks->services->exec) != PAUSE_NONE;
-    RING_EACH(node, &walks->running) {
-        struct walk *walk = CONTAINER_OF(node, struct walk, link);
-        if ((paused && deletes(walk)) || client_is_closing(walk->client))
-            continue;
-        link_remove(node);
-        ring_append(&walks->running, node);
-        advance(walk, walks->services);
-        task_soon(walks->task);
-        return;
-    }
-    if (!ring_is_empty(&walks->running))
-        task_after(walks->task, PAUSE_POLL_MS);
-}
-
-static void on_interrupted(void *owner UNUSED, struct client *client)
-{
-    reply_error(&client->reply, "UNBLOCKED the walk was stopped before its end");
-}
-
-static void on_ended(void *owner, struct client *client)
-{
-    struct walk *walk = owner;
-    size_t count;
-    struct buf *pieces = pieces_of(walk, &count);
-    for (size_t i = 0; i < count; i++)
-        buf_free(&pieces[i]);
-    if (deletes(walk))
-        dict_env_hold_shrinking(walk->dicts, false);
-    client_count_queued(client, 0);
-    conn_stop_reading(client->conn, false);
-    link_remove(&walk->link);
-    buf_free(&walk->pieces);
-    buf_free(&walk->found);
-    mem_free((void *)walk->pattern.ptr);
+    struct walk *walk = state;
+    gathered_reply_clear(&walk->listed);
+    ARRAY_FREE(&walk->found);
     mem_free(walk);
 }
 
-/* False if the command has to run to its end at once. */
-static bool start_walk(struct call *call)
+static struct walk *new_walk(const struct call *call)
 {
-    struct walks *walks = call->services->walks;
-    if (!walks->options.yields || !call_may_wait(call) || db_count(call->db) <= ATOMIC_KEYS_MAX)
-        return false;
     struct walk *walk = mem_alloc(sizeof *walk);
-    *walk = (struct walk){ .client = call->client,
-                           .command = call->command,
-                           .db = call->db,
-                           .dicts = call->values->dicts,
-                           .pattern = { mem_text(call->argv[1]), call->argv[1].len } };
-    if (deletes(walk))
-        dict_env_hold_shrinking(walk->dicts, true);
-    ring_append(&walks->running, &walk->link);
-    task_soon(walks->task);
-    conn_stop_reading(call->client->conn, true);
-    call_suspend(call, &(struct suspension){ .timed_out = on_interrupted, .ended = on_ended, .owner = walk });
-    return true;
+    *walk = (struct walk){ .listed = { call->client } };
+    return walk;
+}
+
+static void list_round(struct walk *walk, const struct call *call, struct reply *reply)
+{
+    walk->found.count = 0;
+    scan_round(walk, call);
+    ARRAY_EACH(key, &walk->found)
+        reply_bulk(reply, *key);
+}
+
+static bool keys_step(struct call *call, void *state, int64_t deadline)
+{
+    struct walk *walk = state;
+    do {
+        struct reply writer = gathered_reply_writer(&walk->listed);
+        list_round(walk, call, &writer);
+    } while (walk->cursor != 0 && !job_time_is_up(deadline));
+    if (gathered_reply_fits(&walk->listed) && walk->cursor != 0)
+        return true;
+    gathered_reply_send(&walk->listed, walk->count);
+    return false;
+}
+
+static void restart_keys(void *state, enum replace_cause cause UNUSED)
+{
+    struct walk *walk = state;
+    walk->cursor = walk->count = 0;
+    gathered_reply_clear(&walk->listed);
 }
 
 static void keys_command(struct call *call)
 {
-    if (start_walk(call))
+    static const struct command_job_type type = { keys_step, restart_keys, free_walk };
+    if (is_worth_a_job(call)) {
+        call_start_job(call, &type, new_walk(call));
         return;
-    struct walk walk = { .db = call->db, .pattern = call->argv[1] };
+    }
+    struct walk walk = { 0 };
     size_t begun = reply_begin(call->reply);
     do {
-        list_some(&walk, call->reply);
+        list_round(&walk, call, call->reply);
     } while (walk.cursor != 0);
     reply_array_end(call->reply, begun, walk.count);
-    buf_free(&walk.found);
+    ARRAY_FREE(&walk.found);
+}
+
+static void delete_round(struct walk *walk, struct call *call)
+{
+    walk->found.count = 0;
+    ARRAY_PUSH(&walk->found, SLICE("DEL"));
+    scan_round(walk, call);
+    size_t argc = walk->found.count;
+    if (argc == 1)
+        return;
+    struct slice *argv = mem_slices(walk->found.items, argc);
+    for (size_t i = 1; i < argc; i++) {
+        db_delete(call->db, argv[i]);
+        call_changed(call, argv[i], EVENT_DEL, 1);
+    }
+    call_propagate_as(call, argc, argv);
+    mem_free(argv);
+}
+
+static bool delmatch_step(struct call *call, void *state, int64_t deadline)
+{
+    struct walk *walk = state;
+    do {
+        delete_round(walk, call);
+    } while (walk->cursor != 0 && !job_time_is_up(deadline));
+    if (walk->cursor == 0)
+        reply_int(call->reply, (int64_t)walk->count);
+    return walk->cursor != 0;
+}
+
+static void restart_delmatch(void *state, enum replace_cause cause UNUSED)
+{
+    ((struct walk *)state)->cursor = 0;
 }
 
 static void delmatch_command(struct call *call)
 {
-    if (start_walk(call))
-        return;
-    struct walk walk = { .db = call->db, .pattern = call->argv[1] };
-    do {
-        size_t argc;
-        struct slice *argv = delete_some(&walk, &argc);
-        if (argv)
-            call_propagate_as(call, argc, argv);
-        mem_free(argv);
-    } while (walk.cursor != 0);
-    reply_int(call->reply, (int64_t)walk.count);
-    buf_free(&walk.found);
-}
-
-struct walks *walks_new(struct services *services)
-{
-    struct walks *walks = mem_alloc(sizeof *walks);
-    *walks = (struct walks){ .services = services, .task = task_new(services->loop, take_turn, walks) };
-    ring_init(&walks->running);
-    registry_add_options(services->registry, walk_option_table, ARRAY_LEN(walk_option_table), &walks->options, walks);
-    return walks;
-}
-
-void walks_free(struct walks *walks)
-{
-    task_free(walks->task);
-    mem_free(walks);
+    static const struct command_job_type type = { delmatch_step, restart_delmatch, free_walk };
+    if (is_worth_a_job(call))
+        call_start_job(call, &type, new_walk(call));
+    else
+        call_run_job_now(call, &type, new_walk(call));
 }
 
 static const struct command walk_commands[] = {
