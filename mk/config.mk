@@ -5,7 +5,7 @@ MODE ?= release
 LUA ?= lua5.1
 PKG_CONFIG ?= pkg-config
 
-PACKAGES := libevent_core libevent_extra libxxhash liblzf libisal openssl $(LUA)
+PACKAGES := libevent_core libevent_extra libxxhash liblzf libisal tre openssl $(LUA)
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wold-style-definition \
             -Wformat=2 -Wundef -Wvla -Wpointer-arith -Wwrite-strings -Wimplicit-fallthrough \
             -Wno-missing-field-initializers

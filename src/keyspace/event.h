@@ -86,6 +86,7 @@ enum event_flag {
     X(XADD, "xadd", STREAM, EVENT_GROWS) \
     X(XTRIM, "xtrim", STREAM, EVENT_TOUCHES) \
     X(XDEL, "xdel", STREAM, EVENT_TOUCHES) \
+    X(XNACK, "", NONE, EVENT_WAKES) \
     X(XSETID, "xsetid", STREAM, 0) \
     X(XGROUP_CREATE, "xgroup-create", STREAM, 0) \
     X(XGROUP_CREATECONSUMER, "xgroup-createconsumer", STREAM, 0) \

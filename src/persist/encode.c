@@ -10,6 +10,8 @@ unsigned encode_tag(const struct entry *entry, enum rdb_dialect dialect)
 
 unsigned encode_version(unsigned tag)
 {
+    if (tag == TAG_STREAM_NACKS || tag == TAG_ARRAY)
+        return RDB_VERSION_REDIS_NEWEST;
     if (tag == TAG_HASH_TIMED_BY_BRAND)
         return RDB_VERSION_VALKEY;
     return tag == TAG_HASH_TIMED ? RDB_VERSION_REDIS_FIELD_DEADLINES : RDB_VERSION_COMMON;

@@ -1,4 +1,4 @@
-/* Writes values in forms that every server since Redis 7.2 reads, unless a hash field has a deadline. Only reads. */
+/* Writes each value in the oldest form that holds all of it, which is mostly that of Redis 7.2. Only reads. */
 #pragma once
 
 #include "keyspace/entry.h"

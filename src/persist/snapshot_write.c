@@ -60,17 +60,24 @@ void snapshot_walk_keys(struct key_walk *walk, const struct db *db)
 static void raise_version(void *context, void *entry)
 {
     struct writer *writer = context;
-    if (writer->version == RDB_VERSION_COMMON && entry_type(entry) == VALUE_HASH)
-        writer->version = encode_version(encode_tag(entry, writer->dialect));
+    if (writer->version == RDB_VERSION_REDIS_NEWEST)
+        return;
+    unsigned version = encode_version(encode_tag(entry, writer->dialect));
+    if (version != RDB_VERSION_COMMON)
+        writer->version = version;
 }
 
 static void choose_version(struct writer *writer)
 {
-    for (int i = 0; i < keyspace_db_count(writer->keyspace) && writer->version == RDB_VERSION_COMMON; i++) {
+    bool had_redis8_data = keyspace_values(writer->keyspace)->had_redis8_data;
+    for (int i = 0; i < keyspace_db_count(writer->keyspace); i++) {
         const struct db *db = keyspace_db(writer->keyspace, i);
-        if (db_may_have_field_deadlines(db))
+        if (had_redis8_data || (writer->version == RDB_VERSION_COMMON && db_may_have_field_deadlines(db)))
             db_each(db, raise_version, writer);
     }
+    /* Valkey has no form for what only Redis 8.8 can hold, and one file has one dialect. */
+    if (writer->version == RDB_VERSION_REDIS_NEWEST)
+        writer->dialect = RDB_DIALECT_REDIS;
 }
 
 unsigned snapshot_version(const struct storage *storage)
@@ -123,9 +130,10 @@ static void write_header(struct writer *writer, bool is_log_base)
     buf_printf(&output->bytes, is_valkey ? "VALKEY%03u" : "REDIS%04u", writer->version);
     /* The oldest release that reads this version. */
     write_property(output, is_valkey ? "valkey-ver" : "redis-ver",
-                   slice_of(is_valkey                               ? "9.0.0"
-                            : writer->version == RDB_VERSION_COMMON ? "7.2.0"
-                                                                    : "7.4.0"));
+                   slice_of(is_valkey                                     ? "9.0.0"
+                            : writer->version == RDB_VERSION_COMMON       ? "7.2.0"
+                            : writer->version == RDB_VERSION_REDIS_NEWEST ? "8.8.0"
+                                                                          : "7.4.0"));
     write_number_property(output, "redis-bits", 64);
     write_number_property(output, "ctime", clock_wall_ms() / 1000);
     write_number_property(output, "used-mem", (int64_t)mem_used());

@@ -13,8 +13,6 @@ static void skip_value(struct decoder *decoder, unsigned tag)
 {
     if (tag == TAG_MODULE || tag == TAG_MODULE_UNFRAMED)
         skip_module_value(decoder, tag);
-    else if (tag == TAG_ARRAY)
-        skip_array(decoder);
     else
         input_fail(&decoder->input, FAULT_UNKNOWN_TAG);
 }

@@ -26,5 +26,4 @@ bool decode_collection(struct decoder *decoder, unsigned tag, struct value *valu
 /* Each passes over something that Ferry cannot hold, and notes it. */
 void skip_module_value(struct decoder *decoder, unsigned tag);
 void skip_module_notes(struct decoder *decoder);
-void skip_array(struct decoder *decoder);
 void note_unsupported(struct decoder *decoder, const char *what);

@@ -4,13 +4,6 @@
 #include "rdb/module.h"
 #include "value/decode.h"
 
-enum array_item {
-    ARRAY_STRING,
-    ARRAY_INTEGER,
-    ARRAY_DOUBLE,
-    ARRAY_SHORT_STRING
-};
-
 void note_unsupported(struct decoder *decoder, const char *what)
 {
     snprintf(decoder->unsupported, sizeof decoder->unsupported, "%s", what);
@@ -36,24 +29,5 @@ void skip_module_notes(struct decoder *decoder)
     for (uint64_t left = input_count(input, 1); left > 0 && input_continues(input); left--) {
         input_bytes(input, sizeof(uint32_t)); /* which module's */
         module_skip_items(input);
-    }
-}
-
-void skip_array(struct decoder *decoder)
-{
-    struct input *input = &decoder->input;
-    note_unsupported(decoder, "an array");
-    uint64_t left = input_count(input, 1);
-    bool has_cursor = input_length(input) != 0;
-    input_skip_lengths(input, has_cursor);
-    for (; left > 0 && input_continues(input); left--) {
-        input_length(input); /* its index */
-        uint64_t item = input_length(input);
-        if (item == ARRAY_INTEGER || item == ARRAY_DOUBLE)
-            input_bytes(input, sizeof(int64_t));
-        else if (item == ARRAY_STRING || item == ARRAY_SHORT_STRING)
-            input_skip_string(input);
-        else
-            input_fail(input, "an array is malformed");
     }
 }

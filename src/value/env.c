@@ -8,3 +8,10 @@ void value_env_init(struct value_env *env, struct registry *registry, struct dic
     *env = (struct value_env){ .dicts = dicts, .gone_until = INT64_MIN };
     registry_add_options(registry, value_option_table, ARRAY_LEN(value_option_table), &env->options, env);
 }
+
+void value_env_note_redis8_data(const struct value_env *env)
+{
+    /* Types get a constant environment so that they leave the options alone. The object itself is not constant. */
+    if (!env->had_redis8_data)
+        ((struct value_env *)env)->had_redis8_data = true;
+}

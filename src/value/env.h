@@ -25,6 +25,10 @@
       .doc = "Bytes in one block of a stream; 0 for no limit.") \
     X(number, stream_block_entries, "stream-node-max-entries", .initial = "100", \
       .doc = "Entries in one block of a stream; 0 for no limit.") \
+    X(number, idmp_duration_s, "stream-idmp-duration", .initial = "100", .min = 1, .max = 86400, \
+      .doc = "Seconds for which a stream remembers an idempotent ID, unless XCFGSET says otherwise.") \
+    X(number, idmp_max_records, "stream-idmp-maxsize", .initial = "100", .min = 1, .max = 10000, \
+      .doc = "Idempotent IDs that a stream remembers of each producer, unless XCFGSET says otherwise.") \
     X(bytes, hll_sparse_max_bytes, "hll-sparse-max-bytes", .initial = "3000", \
       .doc = "A longer HyperLogLog becomes dense.")
 
@@ -40,6 +44,10 @@ struct value_env {
      * INT64_MIN while commands come from a primary or a log.
      */
     int64_t gone_until;
+    _Atomic bool had_redis8_data;
 };
 
 void value_env_init(struct value_env *env, struct registry *registry, struct dict_env *dicts);
+
+/* Notes that some value may need Redis 8.8's file format. Until then a snapshot need not look for one. Any thread. */
+void value_env_note_redis8_data(const struct value_env *env);

@@ -15,7 +15,8 @@
     X(SET, set) \
     X(ZSET, zset) \
     X(HASH, hash) \
-    X(STREAM, stream)
+    X(STREAM, stream) \
+    X(ARRAY, array)
 
 #define VALUE_ENUMERATOR(upper, lower) VALUE_##upper,
 enum value_type {

@@ -45,7 +45,7 @@ def scan(request: Request, reply: Reply) -> Reply:
     name = request[0].upper()
     if request[-2:] != WHOLE_SCAN or request[1 if name == b"SCAN" else 2] != b"0":
         return [type(part).__name__ for part in reply]
-    is_paired = name in (b"HSCAN", b"ZSCAN") and b"NOVALUES" not in map(bytes.upper, request)
+    is_paired = name in (b"HSCAN", b"ZSCAN") and not (has(request, b"NOVALUES") or has(request, b"NOSCORES"))
     return [reply[0], (pairs_in_order if is_paired else in_order)(request, reply[1])]
 
 
@@ -89,6 +89,25 @@ def stream_info(request: Request, reply: Reply) -> Reply:
     return type(reply)(items)
 
 
+def claimed(request: Request, reply: Reply) -> Reply:
+    """Entries of id, fields, idle time and deliveries lose the idle time."""
+    if not isinstance(reply, list):
+        return reply
+    if len(reply) == 4 and type(reply[2]) is int:
+        return [*reply[:2], reply[3]]
+    return type(reply)(claimed(request, item) for item in reply)
+
+
+def regex_error(_request: Request, reply: Reply) -> Reply:
+    """Which of several faults is named depends on the version of TRE."""
+    return Error(reply.partition("expression: ")[0]) if isinstance(reply, Error) else reply
+
+
+def array_info(_request: Request, reply: Reply) -> Reply:
+    """All but the first three fields describe the server's own layout."""
+    return [reply[:6], reply[6::2]] if isinstance(reply, list) else reply
+
+
 NORMALISERS: dict[bytes, Normaliser] = {
     name: normaliser
     for names, normaliser in {
@@ -99,6 +118,9 @@ NORMALISERS: dict[bytes, Normaliser] = {
         b"GEOSEARCH GEORADIUS GEORADIUS_RO GEORADIUSBYMEMBER GEORADIUSBYMEMBER_RO": places,
         b"HSETEX": borrowed_error,
         b"SORT SORT_RO": up_to_nul,
+        b"ARGREP": regex_error,
+        b"ARINFO": array_info,
+        b"XREADGROUP": claimed,
         b"XPENDING": pending,
         b"XINFO": stream_info,
     }.items()

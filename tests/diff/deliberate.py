@@ -84,6 +84,13 @@ def bounded_count_only(request: Request) -> list[Request]:
     return [] if any(reaches(count, 1 << 62) for count in counts) else [request]
 
 
+def idempotent_in_future_only(request: Request) -> list[Request]:
+    """Only the streams of the idmp family make IDs without the clock, and only if nothing else is added to them."""
+    if not request[1].startswith(b"idmp:"):
+        return [] if b"*" in request else [request]
+    return [request] if has(request, b"IDMP") or has(request, b"IDMPAUTO") else []
+
+
 DETOURS: dict[str, Detour] = {
     "bitfield": level_bitfield,
     "hscan": cursor_given_only,
@@ -93,6 +100,7 @@ DETOURS: dict[str, Detour] = {
     "set": level_set,
     "sort": level_sort,
     "sort_ro": level_sort,
+    "xadd": idempotent_in_future_only,
     "xclaim": bounded_count_only,
 }
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from .deliberate import Request, is_past, is_scriptable, steer
 from .table import Command, Node
-from .values import CLOSED_FAMILIES, DELICATE, Values, words
+from .values import CLOSED_FAMILIES, DELICATE, FUTURE_MS, Values, family_keys, words
 
 Emitter = Callable[[Request], None]
 
@@ -18,8 +18,8 @@ SCRIPTS = [*RESP2_SCRIPTS, b"redis.setresp(3) return redis.pcall(unpack(ARGV))"]
 ORDERED_MAPS = ("xinfo", "xread", "lcs")
 # The commands that fill keys. They come up more often, and go with the new commands of a newer peer.
 BUILDERS = {"set": 4, "rpush": 4, "lpush": 2, "hset": 5, "sadd": 5, "zadd": 8, "geoadd": 4, "pfadd": 2, "xadd": 10}
-BUILDERS |= {"xgroup|create": 3, "xreadgroup": 5}
-WEIGHTS = BUILDERS | {"xclaim": 3, "xack": 2, "xautoclaim": 2, "sort": 4, "zrange": 3, "xtrim": 0.5}
+BUILDERS |= {"xgroup|create": 3, "xreadgroup": 5, "xack": 1, "xdel": 1}
+WEIGHTS = BUILDERS | {"xclaim": 3, "xautoclaim": 2, "sort": 4, "zrange": 3, "xtrim": 0.5}
 WEIGHTS |= {
     "flushdb": 0.02,
     "swapdb": 0.05,
@@ -29,7 +29,7 @@ WEIGHTS |= {
     "ltrim": 0.4,
     "xgroup|destroy": 0.3,
 }
-TAKE_MANY = ("rpush", "lpush", "hset", "sadd", "zadd", "pfadd", "srem", "zrem", "hdel")
+TAKE_MANY = ("rpush", "lpush", "hset", "sadd", "zadd", "pfadd", "srem", "zrem", "hdel", "arset", "arinsert", "arring")
 MANY = (9, 12, 40, 129, 140, 300, 601)
 RANDOM_PICKS = ("srandmember", "hrandfield", "zrandmember")
 
@@ -207,6 +207,8 @@ class Generator:
             for key in (b"lex:0", b"lex:1"):
                 members = [member() for _ in range(self.rng.choice((3, 20)))]
                 requests.append([b"ZADD", key, *(word for name in members for word in (b"0", name))])
+        if "stream" in groups:
+            requests += [[b"XADD", key, b"%d" % FUTURE_MS, b"f", b"v"] for key in family_keys("idmp")]
         return [Unit(request[0].decode().lower(), [request]) for request in requests]
 
     def _wrap(self, unit: Unit, earlier: list[Unit]) -> Unit:

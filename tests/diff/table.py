@@ -6,6 +6,7 @@ from harness import Client
 from harness.resp import Reply
 
 DATA_GROUPS = ("generic", "string", "bitmap", "hyperloglog", "list", "hash", "set", "sorted-set", "geo", "stream")
+DATA_GROUPS += ("array",)
 WHOLE_DATABASE = ("select", "dbsize", "swapdb", "flushdb")
 # These need another server, or describe one server's insides.
 UNCOMPARABLE = {"migrate", "wait", "waitaof", "pfdebug", "pfselftest", "object|freq", "object|idletime"}
@@ -92,7 +93,7 @@ def commands_added(
             tokens &= ours[name].syntax.tokens()
         new_tokens = tokens - judged.get(name, tokens)
         if name not in judged or new_tokens:
-            syntax = theirs[name].syntax.keeping(tokens - {CLOCK_ID})
+            syntax = theirs[name].syntax.keeping(tokens if b"IDMP" in new_tokens else tokens - {CLOCK_ID})
             is_borrowed = name in judged and brand == "valkey"
             added.append(Command(name, theirs[name].group, syntax, frozenset(new_tokens), is_borrowed))
         judged.setdefault(name, set()).update(tokens)

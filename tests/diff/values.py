@@ -43,11 +43,16 @@ WIDE_BOUNDS = {
     "score-bound": ("-inf 0 (1", "+inf 100 (5"),
     "lex-bound": ("- [1", "+ (e"),
 }
+ARRAY_INDEXES = words("0 0 1 2 3 4 5 7 9 20 63 64 65 130 5000")
+ODD_ARRAY_INDEXES = [*words("-1 x 1.5 +1 01 -0 18446744073709551614 18446744073709551615 9223372036854775808"), b""]
+REGEXES = words(r"a ^a b$ [0-9]+ ^-?\d+$ (ab|B) . ^.{2}$ m{60,} [[:upper:]] o+ \.5")
+# Entries from this ID on get their IDs from the sequence, not the clock, and their idempotency records never lapse.
+FUTURE_MS = FAR_FUTURE * 1000
 KEYS_PER_FAMILY = 3
 FAMILIES = {"bitmap": "string", "hyperloglog": "hll", "sorted-set": "zset"}
 OPEN_FAMILIES = ("string", "list", "hash", "set", "zset", "stream")
 # Replies about these are well defined only if no other command writes to them.
-CLOSED_FAMILIES = ("geo", "lex", "hll")
+CLOSED_FAMILIES = ("geo", "lex", "hll", "idmp")
 # Arguments that would bring in the clock, or gigabytes, if a neighbour slid into their place.
 DELICATE = {"seconds", "milliseconds", "ttl", "min-idle-time", "offset", "unix-time-seconds", "unix-time-milliseconds"}
 
@@ -203,6 +208,18 @@ class Values:
             "stream.start": self.mostly(self.mostly(pick([b"-"]), bound, 0.4), edges),
             "stream.end": self.mostly(self.mostly(pick([b"+"]), bound, 0.4), edges),
             "xautoclaim.count": pick(SMALL, NOT_NUMBERS + EXTREMES[:3]),
+            "array.index array.start array.end": pick(ARRAY_INDEXES, ODD_ARRAY_INDEXES),
+            "argrep.start argrep.end": pick([*ARRAY_INDEXES, *words("- +") * 8], ODD_ARRAY_INDEXES),
+            "arring.size": pick(words("1 3 4 4 4 8 70 200"), ODD_INTEGERS),
+            "array.pattern": pick([pattern for pattern in PATTERNS if pattern != b"*"]),
+            "argrep.re": pick(REGEXES, [*words(r"( [a (a)\1 a{2,1} [z-a]"), b""]),
+            "increx.integer increx.lowerbound increx.upperbound": pick(words("0 1 3 -2 10 -50 100"), ODD_INTEGERS),
+            "increx.float": pick([*SCORES, b"0.1"], ODD_FLOATS),
+            "stream.pid": pick(words("p p q"), [b""]),
+            "stream.iid": pick(words("1 2 3 4 5 a"), [b""]),
+            "stream.stream-id": self.mostly(lambda: b"%d-%d" % (FUTURE_MS, self.below(8)), pick(BAD_IDS)),
+            "stream.idmp-duration": pick(words("100 100 200"), words("0 86401 x")),
+            "stream.idmp-maxsize": pick(words("100 2 3"), words("0 10001 x")),
             "pfadd.element": lambda: b"%d" % self.below(100 * self.spread),
         }
         return {name: source for names, source in sources.items() for name in names.split()}
@@ -215,6 +232,8 @@ class Values:
         """Looks the argument up by command, then by group, by name and at last by type."""
         if node.type == "key":
             return self._key_for(command, node)
+        if node.token == b"RE":
+            return self._by_command["argrep.re"]
         if node.name in ("min", "max"):
             return self.bound("lex-bound" if "lex" in command.name else "score-bound", node.name == "min")
         for name in (f"{command.name}.{node.name}", f"{command.group}.{node.name}", node.name, node.type):
@@ -224,6 +243,8 @@ class Values:
 
     def _key_for(self, command: Command, node: Node) -> Source:
         family = FAMILIES.get(command.group, command.group)
+        if command.name in ("xidmprecord", "xcfgset") or b"IDMP" in command.new_tokens:
+            return self.key("idmp")
         if family == "geo" and node.name in ("destination", "storekey", "storedistkey"):
             return self.pick([b"geo:found"])
         if command.name.startswith("sort") and node.name == "key":

@@ -17,7 +17,7 @@ PREFIXES = [
 
 
 def seeds() -> Iterator[bytes]:
-    forms = {**rdb.FORMS, **rdb.UNSUPPORTED}
+    forms = {**rdb.FORMS, **rdb.REDIS8, **rdb.UNSUPPORTED}
     records = {name: rdb.record(name.encode(), form.tag, form.body) for name, form in forms.items()}
     for name, form in forms.items():
         yield rdb.snapshot(records[name], version=form.version)

@@ -12,8 +12,11 @@ READERS: dict[str, tuple[str, tuple[Argument, ...]]] = {
     "hash": ("HGETALL", ()),
     "zset": ("ZRANGE", (0, -1, "WITHSCORES")),
     "stream": ("XRANGE", ("-", "+")),
+    "array": ("ARSCAN", (0, (1 << 64) - 2)),
 }
 STREAM_COUNTERS = (b"last-generated-id", b"max-deleted-entry-id", b"entries-added")
+# With their values for a stream that has never used idempotency.
+IDEMPOTENCY_FIELDS_UNUSED = {"idmp-duration": 100, "idmp-maxsize": 100, "iids-tracked": 0, "iids-added": 0}
 ALL_PENDING = 1 << 30
 
 
@@ -46,6 +49,7 @@ def read_stream(client: Client, key: bytes, entries: Reply) -> dict[str, Reply]:
     return {
         "entries": entries,
         **{name.decode(): summary.get(name) for name in STREAM_COUNTERS},
+        **{name: summary.get(name.encode(), unused) for name, unused in IDEMPOTENCY_FIELDS_UNUSED.items()},
         "groups": {group[b"name"]: read_group(client, key, group) for group in groups},
     }
 
@@ -53,6 +57,8 @@ def read_stream(client: Client, key: bytes, entries: Reply) -> dict[str, Reply]:
 def canonical(client: Client, key: bytes, kind: str, value: Reply) -> Reply:
     if kind == "set":
         return sorted(value)
+    if kind == "array":
+        return {"elements": value, "next": client.call("ARNEXT", key)}
     if kind == "hash":
         return dict(pairs(value))
     if kind == "zset":

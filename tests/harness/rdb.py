@@ -5,6 +5,7 @@ import struct
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from .keyspace import IDEMPOTENCY_FIELDS_UNUSED
 from .resp import Reply
 
 Item = bytes | int
@@ -128,7 +129,7 @@ def stream(
     body += lengths(len(pending)) + b"".join(entry + signed(PAST_MS) + lengths(2) for entry in pending)
     body += lengths(1) + strings(b"c") + signed(PAST_MS) * (2 if tag >= 21 else 1) + lengths(1) + raw_id(5, 1)
     body += lengths(handed_back) + b"".join(pending[1:]) if tag >= 27 else b""
-    records = strings(b"producer") + lengths(1) + strings(b"id") + lengths(5, 1) if producer else b""
+    records = strings(b"producer") + lengths(1) + strings(b"id") + lengths(FUTURE_MS, 1) if producer else b""
     return body + (lengths(100, 100, producer) + records + lengths(0, 0) if tag >= 26 else b"")
 
 
@@ -138,6 +139,7 @@ def stream_contents(tag: int, value: bytes = b"v") -> Reply:
         "entries": [[b"5-1", [b"f", value]], [b"7-0", [b"a", b"1", b"b", b"2"]]],
         "last-generated-id": b"7-0",
         "max-deleted-entry-id": b"6-0" if tag >= 19 else b"0-0",
+        **IDEMPOTENCY_FIELDS_UNUSED,
         "entries-added": 3 if tag >= 19 else 2,
         "groups": {b"g": group},
     }
@@ -196,6 +198,7 @@ def timed_table(distance: int) -> bytes:
     return lengths(2, distance) + strings(b"f", b"v") + lengths(0) + strings(1, -2)
 
 
+FUTURE_ID = b"%d-1" % FUTURE_MS
 FORMS = {
     "string": Form(1, 0, strings(b"x" * 100), "string", b"x" * 100),
     "number": Form(2, 0, strings(-70000), "string", b"-70000"),
@@ -247,11 +250,24 @@ FORMS = {
     },
 }
 
-ARRAY = lengths(3, 1, 9) + lengths(0, 0) + strings(b"a") + lengths(1, 1) + bytes(8) + lengths(5, 3) + strings(b"b")
+ARRAY = lengths(4, 1, 9) + lengths(0, 0) + strings(b"a") + lengths(1, 1) + bytes(8) + lengths(2, 2) + bytes(8)
+# What only Redis 8.8 holds, with a command that shows it and its reply.
+REDIS8 = {
+    "array": Form(
+        14,
+        28,
+        ARRAY + lengths(5, 3) + strings(b"b"),
+        "array",
+        (["ARGETRANGE", "k", 0, 5], [b"a", b"0", b"0.0", None, None, b"b"]),
+    ),
+    "handed-back": Form(
+        14, 27, stream(27, handed_back=True), "stream", (["XPENDING", "k", "g", 7, "+", 1], [[b"7-0", b"", -1, 2]])
+    ),
+    "producers": Form(
+        13, 26, stream(26, producer=True), "stream", (["XADD", "k", "IDMP", "producer", "id", "*", "f", "v"], FUTURE_ID)
+    ),
+}
 UNSUPPORTED = {
     "module": Form(9, 7, module_value("ReJSON-RL"), "none", "data of the module type ReJSON-RL"),
     "vector-set": Form(12, 7, module_value("vectorset"), "none", "a vector set"),
-    "array": Form(14, 28, ARRAY, "none", "an array"),
-    "handed-back": Form(14, 27, stream(27, handed_back=True), "stream", "pending entries that XNACK handed back"),
-    "producers": Form(13, 26, stream(26, producer=True), "stream", "the idempotency records of XADD IDMP"),
 }

@@ -121,7 +121,7 @@ def test_what_ferry_cannot_hold_is_named_and_left_out_only_when_asked(make_serve
     assert status == 1
 
     client = server.restart(rdb_skip_unsupported="yes").client()
-    assert sorted(client.call("KEYS", "*")) == [b"handed-back", b"kept", b"producers"]
+    assert sorted(client.call("KEYS", "*")) == [b"kept"]
     assert [sentence for sentence in sentences if sentence not in server.log() or sentence not in report] == []
     for form in UNSUPPORTED.values():
         assert form.value in client.ask("RESTORE", "k", 0, rdb.payload(form.tag, form.body, form.version))

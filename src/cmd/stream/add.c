@@ -1,9 +1,10 @@
 /* XADD, XTRIM and XSETID. */
 #include "base/mem.h"
-#include "cmd/stream/trim.h"
+#include "cmd/stream/idempotent.h"
 
 struct addition {
     struct trim_options trimming;
+    struct idempotency idempotency;
     bool only_existing;
     enum {
         ID_GIVEN,
@@ -19,8 +20,6 @@ struct addition {
 static bool parse_new_id(struct call *call, struct slice text, struct addition *add)
 {
     const struct slice open_end = SLICE("-*");
-    if (slice_is(text, "idmp") || slice_is(text, "idmpauto"))
-        return call_fail(call, "ERR the IDMP and IDMPAUTO options of XADD are not supported");
     if (text.len > open_end.len && slice_equal(slice_skip(text, text.len - open_end.len), open_end)) {
         add->id_kind = ID_NEXT_SEQUENCE;
         text.len -= open_end.len;
@@ -28,6 +27,13 @@ static bool parse_new_id(struct call *call, struct slice text, struct addition *
             return call_fail(call, ERR_STREAM_ID);
     }
     return call_stream_id(call, text, &add->id);
+}
+
+/* A primary or a log gives the ID that an idempotent addition got. */
+static bool may_give_id(struct call *call, const struct addition *add)
+{
+    return add->idempotency.producer.len == 0 || (call->client->flags & CLIENT_REPLAYS) ||
+           call_fail(call, "ERR syntax error, IDMP/IDMPAUTO can be used only with auto-generated IDs");
 }
 
 /* Stops at the ID. */
@@ -44,8 +50,10 @@ static bool parse_add_options(struct call *call, struct addition *add)
             continue;
         }
         enum trim_word result = trim_take_option(call, &add->trimming, &add->id_index);
+        if (result == TRIM_WORD_OTHER)
+            result = idempotency_take_option(call, &add->idempotency, &add->id_index);
         if (result != TRIM_WORD_TAKEN)
-            return result == TRIM_WORD_OTHER && parse_new_id(call, word, add);
+            return result == TRIM_WORD_OTHER && parse_new_id(call, word, add) && may_give_id(call, add);
     }
     return true;
 }
@@ -60,6 +68,8 @@ static bool parse_addition(struct call *call, struct addition *add)
     add->pairs = (call->argc - add->id_index) / 2;
     if (add->id_kind == ID_GIVEN && stream_id_is_zero(add->id))
         return call_fail(call, "ERR The ID specified in XADD must be greater than 0-0");
+    if (add->idempotency.producer.len > 0 && add->idempotency.token.len == 0)
+        add->idempotency.token = content_token(add->idempotency.content_token, add->words, add->pairs);
     return stream_entry_fits(add->words, add->pairs) || call_fail(call, "ERR Elements are too large to be stored");
 }
 
@@ -89,6 +99,13 @@ static void propagate_entry_alone(struct call *call, const struct addition *add)
     mem_free(argv);
 }
 
+static void propagate_length(struct call *call, const struct stream *stream)
+{
+    char digits[INT_TEXT_MAX];
+    struct slice length = format_uint(digits, stream->length);
+    CALL_PROPAGATE(call, SLICE("XTRIM"), call->argv[1], SLICE("MAXLEN"), length);
+}
+
 static void xadd_command(struct call *call)
 {
     struct slice key = call->argv[1];
@@ -100,6 +117,9 @@ static void xadd_command(struct call *call)
         reply_null(call->reply);
         return;
     }
+    bool is_idempotent = add.idempotency.producer.len > 0;
+    if (is_idempotent && add.id_kind == ID_FROM_CLOCK && idempotency_answers_repeat(call, stream, &add.idempotency))
+        return;
     if (!choose_id(call, &add, stream ? stream->history.last_id : STREAM_ID_MIN))
         return;
 
@@ -107,11 +127,18 @@ static void xadd_command(struct call *call)
         stream = stream_of(call_store(call, key, stream_new()));
     stream_append(call->values, stream, add.id, add.words, add.pairs);
     call_changed(call, key, EVENT_XADD, 1);
-    if (trim_minds_groups(&add.trimming))
+    idempotency_tidy(call, stream);
+    bool minds_groups = trim_minds_groups(&add.trimming);
+    if (minds_groups || is_idempotent)
         propagate_entry_alone(call, &add);
-    if (add.trimming.threshold_index && trim_apply(call, stream, &add.trimming) > 0)
+    if (is_idempotent)
+        idempotency_record(call, stream, &add.idempotency, add.id);
+    if (add.trimming.threshold_index && trim_apply(call, stream, &add.trimming) > 0) {
         call_changed(call, key, EVENT_XTRIM, 0);
-    if (!trim_minds_groups(&add.trimming))
+        if (is_idempotent && !minds_groups)
+            propagate_length(call, stream);
+    }
+    if (!minds_groups && !is_idempotent)
         trim_propagate_command(call, stream, &add.trimming, add.id_kind == ID_GIVEN ? 0 : add.id_index);
     reply_stream_id(call->reply, add.id);
 }
@@ -221,11 +248,13 @@ static const struct command add_commands[] = {
       .acl = ACL_STREAM,
       .keys = { KEY_AT(1, KEY_RW | KEY_UPDATE) },
       .tips = "nondeterministic_output",
-      .syntax = "key:key [NOMKSTREAM] [KEEPREF|DELREF|ACKED] [" TRIM_SYNTAX "] (*|id) (field value)...",
+      .syntax = "key:key [NOMKSTREAM] [KEEPREF|DELREF|ACKED] [IDMPAUTO pid|IDMP pid iid] [" TRIM_SYNTAX
+                "] (*|id) (field value)...",
       .since = "5.0.0",
       .complexity = "O(1), plus O(N) for N entries trimmed",
       .summary = "Appends an entry to a stream, and may trim the oldest.",
-      .differs = TRIM_DIFFERS " Redis 8's IDMP and IDMPAUTO are refused." },
+      .differs =
+          TRIM_DIFFERS " An idempotent addition is replicated as XADD and XIDMPRECORD, and a repeat not at all." },
     { .name = "xtrim",
       .run = xtrim_command,
       .arity = -4,

@@ -26,15 +26,14 @@ static struct claim claim_start(struct call *call)
 
 static bool is_idle_enough(const struct claim *claim, const struct stream_pending *pending)
 {
-    return elapsed_ms(claim->on.call, pending->delivered_ms) >= claim->min_idle_ms;
+    return !pending->consumer || elapsed_ms(claim->on.call, pending->delivered_ms) >= claim->min_idle_ms;
 }
 
 static void take_over(struct claim *claim, struct stream_pending *pending, struct stream_entry *entry)
 {
     struct call *call = claim->on.call;
-    stream_pending_assign(pending, claim->on.consumer);
+    stream_pending_deliver(claim->on.group, pending, claim->on.consumer, claim->delivered_ms);
     claim->on.consumer->active_ms = call->now_ms;
-    pending->delivered_ms = claim->delivered_ms;
     if (claim->deliveries >= 0)
         pending->deliveries = (uint64_t)claim->deliveries;
     else if (!claim->just_id)
@@ -86,7 +85,7 @@ static void claim_one(struct claim *claim, struct stream_id id)
     if (pending ? !is_idle_enough(claim, pending) : !claim->force)
         return;
     if (!pending) {
-        pending = stream_pending_add(claim->on.group, claim->on.consumer, id);
+        pending = stream_pending_add(claim->on.group, NULL, id);
         pending->deliveries = 1;
     }
     take_over(claim, pending, &entry);
@@ -95,7 +94,7 @@ static void claim_one(struct claim *claim, struct stream_id id)
 static void xclaim_command(struct call *call)
 {
     struct claim claim = claim_start(call);
-    if (!call_find_group(call, &claim.on.stream, &claim.on.group) ||
+    if (!call_find_group(call, LOOKUP_READ, &claim.on.stream, &claim.on.group) ||
         !call_int_or(call, call->argv[4], "ERR Invalid min-idle-time argument for XCLAIM", &claim.min_idle_ms))
         return;
     size_t ids_end = FIRST_CLAIMED_ID;
@@ -172,7 +171,7 @@ static void xautoclaim_command(struct call *call)
         db_find(call->db, claim.on.key, LOOKUP_READ); /* it counts as a hit or a miss all the same */
         return;
     }
-    if (!call_find_group(call, &claim.on.stream, &claim.on.group))
+    if (!call_find_group(call, LOOKUP_READ, &claim.on.stream, &claim.on.group))
         return;
     group_meet_consumer(&claim.on, call->argv[3]);
 

@@ -94,9 +94,9 @@ bool call_find_stream(struct call *call, struct slice key, unsigned lookup_flags
     return true;
 }
 
-bool call_find_group(struct call *call, struct stream **stream, struct stream_group **group)
+bool call_find_group(struct call *call, unsigned lookup_flags, struct stream **stream, struct stream_group **group)
 {
-    if (!call_find_stream(call, call->argv[1], LOOKUP_READ, stream))
+    if (!call_find_stream(call, call->argv[1], lookup_flags, stream))
         return false;
     *group = *stream ? stream_group_find(*stream, call->argv[2]) : NULL;
     if (!*group)
@@ -117,10 +117,8 @@ void reply_stream_id(struct reply *reply, struct stream_id id)
     reply_bulk(reply, stream_id_format(text, id));
 }
 
-void reply_stream_entry(struct reply *reply, struct stream_entry *entry)
+void reply_stream_fields(struct reply *reply, struct stream_entry *entry)
 {
-    reply_array(reply, 2);
-    reply_stream_id(reply, entry->id);
     reply_array(reply, 2 * entry->pairs);
     for (size_t i = 0; i < entry->pairs; i++) {
         struct slice field, value;
@@ -128,6 +126,13 @@ void reply_stream_entry(struct reply *reply, struct stream_entry *entry)
         reply_bulk(reply, field);
         reply_bulk(reply, value);
     }
+}
+
+void reply_stream_entry(struct reply *reply, struct stream_entry *entry)
+{
+    reply_array(reply, 2);
+    reply_stream_id(reply, entry->id);
+    reply_stream_fields(reply, entry);
 }
 
 void reply_stream_walk(struct reply *reply, struct stream_iter *iter, uint64_t limit)

@@ -21,12 +21,13 @@ struct stream_id checked_stream_id(struct slice text);
 /* A missing key gives true and NULL. */
 bool call_find_stream(struct call *call, struct slice key, unsigned lookup_flags, struct stream **stream);
 /* The stream and the group that the first two arguments name. Both must exist. */
-bool call_find_group(struct call *call, struct stream **stream, struct stream_group **group);
+bool call_find_group(struct call *call, unsigned lookup_flags, struct stream **stream, struct stream_group **group);
 /* The error for a stream that lacks the group, where the key and the group follow a subcommand. */
 bool call_fail_no_group(struct call *call);
 
 void reply_stream_id(struct reply *reply, struct stream_id id);
-/* Reads the entry to its end. */
+/* Both read the entry to its end. */
+void reply_stream_fields(struct reply *reply, struct stream_entry *entry);
 void reply_stream_entry(struct reply *reply, struct stream_entry *entry);
 /* An array of at most `limit` entries from the walk. */
 void reply_stream_walk(struct reply *reply, struct stream_iter *iter, uint64_t limit);

@@ -64,12 +64,12 @@ static void reply_details(struct call *call, const struct tree *tree, const stru
     size_t begun = reply_begin(reply);
     int64_t count = 0;
     for (; pending && count < query->count && !stream_id_less(query->max, pending->id); pending = tree_next(&cursor)) {
-        int64_t idle_ms = elapsed_ms(call, pending->delivered_ms);
-        if (idle_ms < query->min_idle_ms)
+        int64_t idle_ms = pending->consumer ? elapsed_ms(call, pending->delivered_ms) : -1;
+        if (pending->consumer && idle_ms < query->min_idle_ms)
             continue;
         reply_array(reply, 4);
         reply_stream_id(reply, pending->id);
-        reply_bulk(reply, pending->consumer->name);
+        reply_bulk(reply, stream_pending_owner(pending));
         reply_int(reply, idle_ms);
         reply_int(reply, (int64_t)pending->deliveries);
         count++;
@@ -82,7 +82,8 @@ static void xpending_command(struct call *call)
     struct pending_query query = { 0 };
     struct stream *stream;
     struct stream_group *group;
-    if ((call->argc > SUMMARY_WORDS && !parse_query(call, &query)) || !call_find_group(call, &stream, &group))
+    if ((call->argc > SUMMARY_WORDS && !parse_query(call, &query)) ||
+        !call_find_group(call, LOOKUP_READ, &stream, &group))
         return;
     if (call->argc == SUMMARY_WORDS) {
         reply_summary(call->reply, group);

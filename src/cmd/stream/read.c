@@ -1,12 +1,20 @@
 /* XREAD and XREADGROUP. */
+#include "base/array.h"
 #include "base/mem.h"
 #include "cmd/stream/effects.h"
+
+enum {
+    RECHECK_MS_MIN = 20,
+    RECHECK_MS_MAX = 1000
+};
 
 struct read {
     struct call *call;
     bool by_group;
     bool blocks;
     bool no_ack;
+    bool claims;
+    int64_t min_idle_ms;
     int64_t count;
     int64_t timeout_ms;
     const struct slice *group_and_consumer;
@@ -39,6 +47,14 @@ static bool allow_group_option(const struct read *read, const char *option)
                       option);
 }
 
+static bool parse_claim(struct read *read, struct slice text)
+{
+    read->claims = true;
+    return allow_group_option(read, "CLAIM") &&
+           call_int_or(read->call, text, "ERR min-idle-time is not an integer or out of range", &read->min_idle_ms) &&
+           (read->min_idle_ms >= 0 || call_fail(read->call, "ERR min-idle-time must be a positive integer"));
+}
+
 static bool parse_read(struct read *read)
 {
     struct call *call = read->call;
@@ -53,6 +69,8 @@ static bool parse_read(struct read *read)
             valid = call_timeout_ms(call, call->argv[++i], &read->timeout_ms);
         } else if (left > 0 && slice_is(word, "count")) {
             valid = call_int(call, call->argv[++i], &read->count);
+        } else if (left > 0 && slice_is(word, "claim")) {
+            valid = parse_claim(read, call->argv[++i]);
         } else if (left > 1 && slice_is(word, "group")) {
             read->group_and_consumer = call->argv + i + 1;
             i += 2;
@@ -116,33 +134,102 @@ static void deliver(const struct read *read, const struct group_call *on, struct
     stream_group_advance(on->stream, on->group, id);
     if (read->no_ack)
         return;
-    struct stream_pending *pending = stream_pending_add(on->group, on->consumer, id);
-    if (!pending) { /* XGROUP SETID took the group back */
+    struct stream_pending *pending = stream_pending_add(on->group, NULL, id);
+    if (!pending) /* XGROUP SETID took the group back */
         pending = stream_pending_find(on->group, id);
-        stream_pending_assign(pending, on->consumer);
-    }
     pending->deliveries = 1;
-    pending->delivered_ms = on->consumer->active_ms = on->call->now_ms;
+    on->consumer->active_ms = on->call->now_ms;
+    stream_pending_deliver(on->group, pending, on->consumer, on->call->now_ms);
     group_report_pending(on, pending);
+}
+
+/* With CLAIM, each entry comes with its idle time and its earlier deliveries. */
+static void reply_claimed(struct reply *reply, struct stream_entry *entry, int64_t idle_ms, uint64_t deliveries)
+{
+    reply_array(reply, 4);
+    reply_stream_id(reply, entry->id);
+    reply_stream_fields(reply, entry);
+    reply_int(reply, idle_ms);
+    reply_int(reply, (int64_t)deliveries);
+}
+
+/* Replies with `entry` and those after it, `limit` at most, and returns how many. */
+static size_t reply_entries(const struct read *read, const struct group_call *on, struct stream_iter *iter,
+                            struct stream_entry *entry, uint64_t limit)
+{
+    size_t count = 0;
+    do {
+        if (read->claims)
+            reply_claimed(on->call->reply, entry, 0, 0);
+        else
+            reply_stream_entry(on->call->reply, entry);
+        if (on->group)
+            deliver(read, on, entry->id);
+    } while (++count < limit && stream_next(iter, entry));
+    if (on->group)
+        group_report_position(on);
+    return count;
 }
 
 static void answer_with_entries(struct read *read, const struct group_call *on, struct stream_id after)
 {
-    struct reply *reply = read->call->reply;
     struct stream_iter iter;
     struct stream_entry entry;
     if (!first_after(on->stream, after, &iter, &entry))
         return;
     begin_answer(read, on->key);
-    size_t begun = reply_begin(reply), count = 0;
-    do {
-        reply_stream_entry(reply, &entry);
-        if (on->group)
-            deliver(read, on, entry.id);
-    } while (++count < count_or_all(read->count) && stream_next(&iter, &entry));
-    reply_array_end(reply, begun, count);
-    if (on->group)
-        group_report_position(on);
+    size_t begun = reply_begin(on->call->reply);
+    reply_array_end(on->call->reply, begun, reply_entries(read, on, &iter, &entry, count_or_all(read->count)));
+}
+
+typedef ARRAY_OF(struct stream_pending *) pending_array;
+
+/* `by_age` has the longest idle first. An entry that has been deleted stays pending, and is passed over. */
+static void gather_idle(const struct read *read, const struct stream *stream, const struct tree *by_age,
+                        pending_array *idle)
+{
+    TREE_EACH(struct stream_pending, pending, by_age) {
+        if (idle->count == count_or_all(read->count) ||
+            elapsed_ms(read->call, pending->delivered_ms) < read->min_idle_ms)
+            return;
+        if (stream_find(stream, pending->id, NULL))
+            ARRAY_PUSH(idle, pending);
+    }
+}
+
+static void claim(const struct group_call *on, struct stream_pending *pending)
+{
+    struct stream_entry entry;
+    stream_find(on->stream, pending->id, &entry);
+    reply_claimed(on->call->reply, &entry, elapsed_ms(on->call, pending->delivered_ms), pending->deliveries);
+    pending->deliveries += pending->deliveries < INT64_MAX;
+    on->consumer->active_ms = on->call->now_ms;
+    stream_pending_deliver(on->group, pending, on->consumer, on->call->now_ms);
+    group_report_pending(on, pending);
+}
+
+/* The entries that CLAIM takes over, and then those that the group has not delivered yet. */
+static void answer_with_new(struct read *read, const struct group_call *on)
+{
+    pending_array idle = { 0 };
+    if (read->claims) {
+        gather_idle(read, on->stream, &on->group->handed_back, &idle);
+        gather_idle(read, on->stream, stream_pending_by_time(on->group), &idle);
+    }
+    if (idle.count == 0) {
+        answer_with_entries(read, on, on->group->last_id);
+        return;
+    }
+    begin_answer(read, on->key);
+    size_t begun = reply_begin(on->call->reply), count = idle.count;
+    ARRAY_EACH(pending, &idle)
+        claim(on, *pending);
+    ARRAY_FREE(&idle);
+    struct stream_iter iter;
+    struct stream_entry entry;
+    if (count < count_or_all(read->count) && first_after(on->stream, on->group->last_id, &iter, &entry))
+        count += reply_entries(read, on, &iter, &entry, count_or_all(read->count) - count);
+    reply_array_end(on->call->reply, begun, count);
 }
 
 static void redeliver(const struct group_call *on, struct stream_pending *pending)
@@ -156,7 +243,7 @@ static void redeliver(const struct group_call *on, struct stream_pending *pendin
         return;
     }
     reply_stream_entry(reply, &entry);
-    pending->delivered_ms = on->call->now_ms;
+    stream_pending_deliver(on->group, pending, on->consumer, on->call->now_ms);
     pending->deliveries += pending->deliveries < INT64_MAX;
     group_report_pending(on, pending);
 }
@@ -167,6 +254,7 @@ static void answer_with_history(struct read *read, const struct group_call *on, 
     struct stream_pending *pending = NULL;
     if (stream_id_increment(&after))
         pending = stream_pending_seek(&on->consumer->pending, after, &cursor);
+    read->claims = false; /* as in Redis, for the streams that follow too */
     begin_answer(read, on->key);
     size_t begun = reply_begin(on->call->reply), count = 0;
     for (; pending && count < count_or_all(read->count); pending = tree_next(&cursor), count++)
@@ -189,7 +277,7 @@ static void answer_source(struct read *read, struct slice key, struct slice posi
         on.group = stream_group_find(on.stream, read->group_and_consumer[0]);
         group_meet_consumer(&on, read->group_and_consumer[1]);
         if (asks_for_new(position))
-            answer_with_entries(read, &on, on.group->last_id);
+            answer_with_new(read, &on);
         else
             answer_with_history(read, &on, checked_stream_id(position));
     } else if (slice_is(position, "+")) {
@@ -213,13 +301,21 @@ static void wait_for_entries(const struct read *read)
         if (slice_is(ids[i], "$") && call_find_stream(call, read->keys[i], 0, &stream))
             ids[i] = stream_id_format(texts + i * STREAM_ID_TEXT_MAX, stream ? stream->history.last_id : STREAM_ID_MIN);
     }
+    /* A reader that claims has as rivals only those that would claim the same entries. */
+    struct buf rivals = { 0 };
+    if (read->claims)
+        buf_printf(&rivals, "%lld idle in %.*s", (long long)read->min_idle_ms, SLICE_ARG(read->group_and_consumer[0]));
+    struct slice claimers = buf_slice(&rivals);
+    int64_t recheck_ms = GREATER(LESSER(read->min_idle_ms / 10, RECHECK_MS_MAX), RECHECK_MS_MIN);
     call_wait_for_keys(call, &(struct key_wait){ .keys = read->keys,
                                                  .key_count = read->stream_count,
                                                  .type = VALUE_STREAM,
-                                                 .group = read->group_and_consumer,
+                                                 .group = read->claims ? &claimers : read->group_and_consumer,
+                                                 .recheck_ms = read->claims ? recheck_ms : 0,
                                                  .timeout_ms = read->timeout_ms,
                                                  .argc = call->argc,
                                                  .argv = argv });
+    buf_free(&rivals);
     mem_free(argv);
 }
 
@@ -287,9 +383,10 @@ static const struct command read_commands[] = {
       .acl = ACL_STREAM,
       .keys = { KEY_AFTER("STREAMS", 4, -1, 2, KEY_RO | KEY_ACCESS) },
       .find_keys = find_stream_keys,
-      .syntax = "GROUP group consumer [COUNT count:int] [BLOCK milliseconds:int] [NOACK] STREAMS key:key... id...",
+      .syntax = "GROUP group consumer [COUNT count:int] [BLOCK milliseconds:int] [CLAIM min-idle-time:int] [NOACK] "
+                "STREAMS key:key... id...",
       .since = "5.0.0",
-      .complexity = "O(log N) for each entry returned",
+      .complexity = "O(log N) for each entry returned. A group's first CLAIM indexes all its pending entries",
       .summary = "Hands a consumer its group's next entries, or those that it has pending, and may wait for some.",
       .differs =
           "Delivery counts raised by reading pending entries again are replicated and logged too. " BLOCK_IN_SCRIPTS },

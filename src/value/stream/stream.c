@@ -4,6 +4,7 @@
 #include "base/slab.h"
 #include "value/stream/stream_block.h"
 #include "value/stream/stream_group.h"
+#include "value/stream/stream_producers.h"
 
 enum {
     BLOCKS_PER_COMPACTION = 16
@@ -228,6 +229,7 @@ static void stream_free(struct value *value)
     struct stream *stream = stream_of(value);
     tree_clear(&stream->blocks, release_block, NULL);
     stream_groups_free(stream);
+    producers_free(stream->producers);
     mem_free(stream);
 }
 
@@ -243,6 +245,7 @@ static struct value stream_copy(UNUSED const struct value_env *env, const struct
         tree_append(&copy->blocks, block->base.ms, copy->tail);
     }
     stream_groups_copy(stream, copy);
+    copy->producers = producers_copy(stream->producers);
     return result;
 }
 
@@ -253,7 +256,9 @@ static size_t stream_count(const struct value *value)
 
 static size_t stream_blocks(const struct value *value)
 {
-    return 1 + stream_of(value)->blocks.count + stream_groups_blocks(stream_of(value));
+    const struct stream *stream = stream_of(value);
+    return 1 + stream->blocks.count + stream_groups_blocks(stream) +
+           (stream->producers ? stream->producers->record_count : 0);
 }
 
 static size_t block_memory(const void *block, UNUSED size_t samples)
@@ -264,7 +269,8 @@ static size_t block_memory(const void *block, UNUSED size_t samples)
 static size_t stream_memory(const struct value *value, size_t samples)
 {
     const struct stream *stream = stream_of(value);
-    return sizeof *stream + tree_memory(&stream->blocks, block_memory, samples) + stream_groups_memory(stream, samples);
+    return sizeof *stream + tree_memory(&stream->blocks, block_memory, samples) +
+           stream_groups_memory(stream, samples) + producers_memory(stream->producers, samples);
 }
 
 static const char *stream_encoding(UNUSED const struct value *value)

@@ -31,6 +31,7 @@ struct stream {
     struct stream_history history;
     struct tree blocks;
     struct tree groups;
+    struct stream_producers *producers; /* NULL until idempotency is used */
 };
 
 struct value stream_new(void);

@@ -3,6 +3,7 @@
 #include "value/format.h"
 #include "value/stream/stream_group.h"
 #include "value/stream/stream_load.h"
+#include "value/stream/stream_producers.h"
 
 /* The other servers take the nodes as they come, so these have their usual size. */
 enum {
@@ -157,9 +158,8 @@ static void write_consumer(struct output *output, const void *item)
     write_tree(output, &consumer->pending, write_pending_id);
 }
 
-static void write_group(struct output *output, const void *item)
+static void write_group(struct output *output, const struct stream_group *group)
 {
-    const struct stream_group *group = item;
     output_string(output, group->name);
     write_id(output, group->last_id);
     output_length(output, (uint64_t)group->entries_read);
@@ -167,12 +167,34 @@ static void write_group(struct output *output, const void *item)
     write_tree(output, &group->consumers, write_consumer);
 }
 
-static unsigned stream_tag(const struct value *stream UNUSED, enum rdb_dialect dialect UNUSED)
+static void write_producer(struct output *output, const void *item)
 {
-    return TAG_STREAM;
+    const struct stream_producer *producer = item;
+    output_string(output, producer->name);
+    output_length(output, producer->by_token.count);
+    RING_EACH(node, &producer->by_age) {
+        const struct stream_record *record = CONTAINER_OF(node, struct stream_record, of_producer);
+        output_string(output, record->token);
+        write_id(output, record->id);
+        output_flush_if_full(output);
+    }
 }
 
-static void stream_save(struct output *output, const struct value *value, unsigned tag UNUSED)
+static void write_producers(struct output *output, const struct stream_producers *producers)
+{
+    output_length(output, (uint64_t)producers->duration_s);
+    output_length(output, (uint64_t)producers->max_records);
+    write_tree(output, &producers->by_name, write_producer);
+    output_length(output, producers->added);
+    output_length(output, producers->duplicates);
+}
+
+static unsigned stream_tag(const struct value *stream, enum rdb_dialect dialect UNUSED)
+{
+    return stream_needs_redis8(stream_of(stream)) ? TAG_STREAM_NACKS : TAG_STREAM;
+}
+
+static void stream_save(struct output *output, const struct value *value, unsigned tag)
 {
     const struct stream *stream = stream_of(value);
     write_entries(output, stream);
@@ -181,7 +203,15 @@ static void stream_save(struct output *output, const struct value *value, unsign
     write_id(output, stream->first_id);
     write_id(output, stream->history.max_deleted_id);
     output_length(output, stream->history.entries_added);
-    write_tree(output, &stream->groups, write_group);
+    output_length(output, stream->groups.count);
+    TREE_EACH(const struct stream_group, group, &stream->groups) {
+        write_group(output, group);
+        if (tag == TAG_STREAM_NACKS)
+            write_tree(output, &group->handed_back, write_pending_id);
+    }
+    static const struct stream_producers unused = { PRODUCERS_USUAL_LIMIT, PRODUCERS_USUAL_LIMIT };
+    if (tag == TAG_STREAM_NACKS)
+        write_producers(output, stream->producers ? stream->producers : &unused);
 }
 
 /* No commands can rebuild all of a stream, such as a pending entry whose message has been deleted. */

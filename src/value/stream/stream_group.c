@@ -1,14 +1,14 @@
 #include "value/stream/stream_group.h"
 
 #include "base/mem.h"
+#include "value/stream/stream_named.h"
 
 enum {
     GROUPS_COUNTED = 8
 };
 
-/* Groups and consumers both start with their name, whose bytes follow them in the same allocation. */
 _Static_assert(offsetof(struct stream_group, name) == 0 && offsetof(struct stream_consumer, name) == 0,
-               "one search serves both");
+               "both are named items");
 
 static uint64_t name_key(struct slice name)
 {
@@ -16,37 +16,6 @@ static uint64_t name_key(struct slice name)
     if (name.len > 0)
         memcpy(&prefix, name.ptr, LESSER(name.len, sizeof prefix));
     return __builtin_bswap64(prefix);
-}
-
-static bool named_is_before(const void *item, const void *name)
-{
-    return slice_compare(*(const struct slice *)item, *(const struct slice *)name) < 0;
-}
-
-static void *seek_named(const struct tree *tree, struct slice name, struct tree_cursor *cursor)
-{
-    struct slice *found = tree_seek(tree, &(struct tree_probe){ name_key(name), named_is_before, &name }, cursor);
-    return found && slice_equal(*found, name) ? found : NULL;
-}
-
-static void *add_named(struct tree *tree, struct slice name, size_t size)
-{
-    struct tree_cursor cursor;
-    if (seek_named(tree, name, &cursor))
-        return NULL;
-    struct slice *item = mem_zalloc(size + name.len);
-    *item = (struct slice){ (char *)item + size, name.len };
-    if (name.len > 0)
-        memcpy((char *)item + size, name.ptr, name.len);
-    tree_insert(tree, &cursor, name_key(name), item);
-    return item;
-}
-
-static void remove_named(struct tree *tree, struct slice name)
-{
-    struct tree_cursor cursor;
-    if (seek_named(tree, name, &cursor))
-        tree_remove(tree, &cursor);
 }
 
 static bool pending_is_before(const void *pending, const void *id)
@@ -80,6 +49,44 @@ struct stream_pending *stream_pending_find(const struct stream_group *group, str
     return seek_exactly(&group->pending, id, &cursor);
 }
 
+static bool is_earlier_turn(const void *item, const void *target)
+{
+    const struct stream_pending *a = item, *b = target;
+    return a->turn != b->turn ? a->turn < b->turn : stream_id_less(a->id, b->id);
+}
+
+static uint64_t time_key(const struct stream_pending *pending)
+{
+    return (uint64_t)GREATER(pending->delivered_ms, 0);
+}
+
+/* The tree that orders this entry by age, if there is one. */
+static struct tree *seek_by_age(struct stream_group *group, const struct stream_pending *pending,
+                                struct tree_cursor *cursor)
+{
+    if (pending->consumer ? !group->indexes_time : pending->turn == 0)
+        return NULL;
+    struct tree *tree = pending->consumer ? &group->by_time : &group->handed_back;
+    tree_seek(tree, &(struct tree_probe){ time_key(pending), is_earlier_turn, pending }, cursor);
+    return tree;
+}
+
+static void list_by_age(struct stream_group *group, struct stream_pending *pending)
+{
+    struct tree_cursor cursor;
+    struct tree *tree = seek_by_age(group, pending, &cursor);
+    if (tree)
+        tree_insert(tree, &cursor, time_key(pending), pending);
+}
+
+static void unlist_by_age(struct stream_group *group, const struct stream_pending *pending)
+{
+    struct tree_cursor cursor;
+    struct tree *tree = seek_by_age(group, pending, &cursor);
+    if (tree)
+        tree_remove(tree, &cursor);
+}
+
 void stream_pending_assign(struct stream_pending *pending, struct stream_consumer *consumer)
 {
     if (pending->consumer == consumer)
@@ -104,7 +111,35 @@ struct stream_pending *stream_pending_add(struct stream_group *group, struct str
     pending->id = id;
     tree_insert(&group->pending, &cursor, id.ms, pending);
     stream_pending_assign(pending, consumer);
+    list_by_age(group, pending);
     return pending;
+}
+
+void stream_pending_deliver(struct stream_group *group, struct stream_pending *pending,
+                            struct stream_consumer *consumer, int64_t time_ms)
+{
+    unlist_by_age(group, pending);
+    stream_pending_assign(pending, consumer);
+    pending->delivered_ms = time_ms;
+    pending->turn = ++group->turns;
+    list_by_age(group, pending);
+}
+
+void stream_pending_hand_back(struct stream_group *group, struct stream_pending *pending)
+{
+    stream_pending_deliver(group, pending, NULL, 0);
+}
+
+const struct tree *stream_pending_by_time(struct stream_group *group)
+{
+    if (group->indexes_time)
+        return &group->by_time;
+    group->indexes_time = true;
+    TREE_EACH(struct stream_pending, pending, &group->pending) {
+        if (pending->consumer)
+            list_by_age(group, pending);
+    }
+    return &group->by_time;
 }
 
 bool stream_pending_remove(struct stream_group *group, struct stream_id id)
@@ -112,6 +147,7 @@ bool stream_pending_remove(struct stream_group *group, struct stream_id id)
     struct stream_pending *pending = take_pending(&group->pending, id);
     if (!pending)
         return false;
+    unlist_by_age(group, pending);
     stream_pending_assign(pending, NULL);
     mem_free(pending);
     return true;
@@ -119,7 +155,7 @@ bool stream_pending_remove(struct stream_group *group, struct stream_id id)
 
 struct stream_consumer *stream_consumer_add(struct stream_group *group, struct slice name, int64_t seen_ms)
 {
-    struct stream_consumer *consumer = add_named(&group->consumers, name, sizeof *consumer);
+    struct stream_consumer *consumer = named_add(&group->consumers, name_key(name), name, sizeof *consumer);
     if (consumer) {
         consumer->seen_ms = seen_ms;
         consumer->active_ms = STREAM_NEVER_ACTIVE;
@@ -129,18 +165,18 @@ struct stream_consumer *stream_consumer_add(struct stream_group *group, struct s
 
 struct stream_consumer *stream_consumer_find(const struct stream_group *group, struct slice name)
 {
-    struct tree_cursor cursor;
-    return seek_named(&group->consumers, name, &cursor);
+    return named_find(&group->consumers, name_key(name), name);
 }
 
 static void release_from_group(void *group, void *pending)
 {
+    unlist_by_age(group, pending);
     mem_free(take_pending(&((struct stream_group *)group)->pending, ((struct stream_pending *)pending)->id));
 }
 
 void stream_consumer_remove(struct stream_group *group, struct stream_consumer *consumer)
 {
-    remove_named(&group->consumers, consumer->name);
+    named_remove(&group->consumers, name_key(consumer->name), consumer->name);
     tree_clear(&consumer->pending, release_from_group, group);
     mem_free(consumer);
 }
@@ -148,7 +184,7 @@ void stream_consumer_remove(struct stream_group *group, struct stream_consumer *
 struct stream_group *stream_group_add(struct stream *stream, struct slice name, struct stream_id last_id,
                                       int64_t entries_read)
 {
-    struct stream_group *group = add_named(&stream->groups, name, sizeof *group);
+    struct stream_group *group = named_add(&stream->groups, name_key(name), name, sizeof *group);
     if (group) {
         group->last_id = last_id;
         group->entries_read = entries_read;
@@ -158,8 +194,7 @@ struct stream_group *stream_group_add(struct stream *stream, struct slice name, 
 
 struct stream_group *stream_group_find(const struct stream *stream, struct slice name)
 {
-    struct tree_cursor cursor;
-    return seek_named(&stream->groups, name, &cursor);
+    return named_find(&stream->groups, name_key(name), name);
 }
 
 static void release_pending(UNUSED void *context, void *pending)
@@ -177,19 +212,30 @@ static void release_group(UNUSED void *context, void *item)
 {
     struct stream_group *group = item;
     tree_clear(&group->consumers, release_consumer, NULL);
+    tree_clear(&group->by_time, NULL, NULL);
+    tree_clear(&group->handed_back, NULL, NULL);
     tree_clear(&group->pending, release_pending, NULL);
     mem_free(group);
 }
 
 void stream_group_remove(struct stream *stream, struct stream_group *group)
 {
-    remove_named(&stream->groups, group->name);
+    named_remove(&stream->groups, name_key(group->name), group->name);
     release_group(NULL, group);
 }
 
 void stream_groups_free(struct stream *stream)
 {
     tree_clear(&stream->groups, release_group, NULL);
+}
+
+bool stream_needs_redis8(const struct stream *stream)
+{
+    TREE_EACH(const struct stream_group, group, &stream->groups) {
+        if (group->handed_back.count > 0)
+            return true;
+    }
+    return stream->producers != NULL;
 }
 
 bool stream_is_referenced(const struct stream *stream, struct stream_id id)
@@ -254,6 +300,7 @@ static void copy_consumer(const struct stream_consumer *consumer, struct stream_
         struct stream_pending *twin = stream_pending_add(group, copy, pending->id);
         twin->delivered_ms = pending->delivered_ms;
         twin->deliveries = pending->deliveries;
+        twin->turn = pending->turn;
     }
 }
 
@@ -263,6 +310,12 @@ void stream_groups_copy(const struct stream *stream, struct stream *copy)
         struct stream_group *twin = stream_group_add(copy, group->name, group->last_id, group->entries_read);
         TREE_EACH(const struct stream_consumer, consumer, &group->consumers)
             copy_consumer(consumer, twin);
+        twin->turns = group->turns;
+        TREE_EACH(const struct stream_pending, pending, &group->handed_back) {
+            struct stream_pending *unowned = stream_pending_add(twin, NULL, pending->id);
+            unowned->deliveries = pending->deliveries;
+            stream_pending_hand_back(twin, unowned);
+        }
     }
 }
 
@@ -276,7 +329,8 @@ static size_t group_memory(const void *item, size_t samples)
 {
     const struct stream_group *group = item;
     return mem_size(group) + tree_memory(&group->consumers, consumer_memory, samples) +
-           tree_memory(&group->pending, NULL, samples) +
+           tree_memory(&group->pending, NULL, samples) + tree_memory(&group->by_time, NULL, samples) +
+           tree_memory(&group->handed_back, NULL, samples) +
            group->pending.count * mem_good_size(sizeof(struct stream_pending));
 }
 

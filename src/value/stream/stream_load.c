@@ -8,6 +8,7 @@
 #include "base/mem.h"
 #include "rdb/block.h"
 #include "value/stream/stream_group.h"
+#include "value/stream/stream_producers.h"
 
 enum {
     RAW_ID_SIZE = 16,
@@ -203,14 +204,14 @@ static size_t read_consumer(struct decoder *decoder, unsigned tag, struct stream
     return consumer->pending.count;
 }
 
-static void drop_handed_back(struct decoder *decoder, struct stream_group *group)
+static void read_handed_back(struct decoder *decoder, struct stream_group *group)
 {
     struct input *input = &decoder->input;
     for (uint64_t left = input_count(input, RAW_ID_SIZE); left > 0 && input_continues(input); left--) {
-        note_unsupported(decoder, "pending entries that XNACK handed back");
+        value_env_note_redis8_data(decoder->values);
         struct stream_pending *pending = read_unowned(input, group);
         if (pending)
-            stream_pending_remove(group, pending->id);
+            stream_pending_hand_back(group, pending);
     }
 }
 
@@ -230,24 +231,41 @@ static void read_group(struct decoder *decoder, unsigned tag, struct stream *str
     for (uint64_t left = input_count(input, 1); left > 0 && input_continues(input); left--)
         owned += read_consumer(decoder, tag, group);
     if (tag >= TAG_STREAM_NACKS)
-        drop_handed_back(decoder, group);
-    if (owned != group->pending.count)
+        read_handed_back(decoder, group);
+    if (owned + group->handed_back.count != group->pending.count)
         input_fail(input, "a pending entry has no consumer");
 }
 
-static void skip_producers(struct decoder *decoder)
+static void read_producer(struct decoder *decoder, struct stream_producers *producers)
 {
     struct input *input = &decoder->input;
-    input_skip_lengths(input, 2); /* how long and how many IDs are kept */
-    for (uint64_t producers = input_count(input, 1); producers > 0 && input_continues(input); producers--) {
-        input_skip_string(input);
-        for (uint64_t left = input_count(input, 1); left > 0 && input_continues(input); left--) {
-            note_unsupported(decoder, "the idempotency records of XADD IDMP");
-            input_skip_string(input);
-            read_id(input);
-        }
+    struct slice name = input_string(input, &decoder->scratch[0]);
+    for (uint64_t left = input_count(input, 1); left > 0 && input_continues(input); left--) {
+        struct slice token = input_string(input, &decoder->scratch[1]);
+        producers_record(producers, name, token, read_id(input));
     }
-    input_skip_lengths(input, 2); /* counts of IDs added and repeated */
+}
+
+static void read_producers(struct decoder *decoder, struct stream *stream)
+{
+    struct input *input = &decoder->input;
+    uint64_t duration_s = input_length(input), max_records = input_length(input);
+    if (duration_s < 1 || duration_s > PRODUCERS_DURATION_MAX || max_records < 1 || max_records > PRODUCERS_RECORDS_MAX)
+        input_fail(input, "a stream's limits for idempotent IDs are out of range");
+    struct stream_producers *producers = producers_new((int64_t)duration_s, (int64_t)max_records);
+    for (uint64_t left = input_count(input, 1); left > 0 && input_continues(input); left--)
+        read_producer(decoder, producers);
+    producers->added = input_length(input);
+    producers->duplicates = input_length(input);
+
+    /* Redis 8.8 writes all this for every stream. One that never used it stays fit for the older format. */
+    if (duration_s == PRODUCERS_USUAL_LIMIT && max_records == PRODUCERS_USUAL_LIMIT && producers->record_count == 0 &&
+        producers->added == 0) {
+        producers_free(producers);
+        return;
+    }
+    value_env_note_redis8_data(decoder->values);
+    stream->producers = producers;
 }
 
 struct value stream_decode(struct decoder *decoder, unsigned tag)
@@ -260,6 +278,6 @@ struct value stream_decode(struct decoder *decoder, unsigned tag)
     for (uint64_t left = input_count(input, 1); left > 0 && input_continues(input); left--)
         read_group(decoder, tag, stream);
     if (tag >= TAG_STREAM_PRODUCERS)
-        skip_producers(decoder);
+        read_producers(decoder, stream);
     return value;
 }
