@@ -72,6 +72,7 @@ static struct {
     size_t spare_pages;
     size_t pages_in_use;
     size_t room; /* bytes of objects that those pages can hold */
+    size_t visited;
     size_t emptied;
     uint64_t pass;      /* of compaction */
     atomic_size_t live; /* written under the lock, read without */
@@ -282,7 +283,7 @@ size_t slab_good_size(size_t size)
 void slab_begin_compaction(void)
 {
     slabs.pass++;
-    slabs.emptied = 0;
+    slabs.visited = slabs.emptied = 0;
 }
 
 void *slab_compact(void *object, size_t size)
@@ -296,6 +297,7 @@ void *slab_compact(void *object, size_t size)
     bool has_room =
         class->current->used < class->current->capacity || class->partly_used.next != class->partly_used.prev;
     bool moves = page != class->current && is_to_be_emptied(page) && has_room;
+    slabs.visited += size;
     slabs.emptied += moves && page->used == 1 ? PAGE_SIZE : 0;
     share_unlock(locked);
     return moves ? move_object(object, size, size) : object;
@@ -309,8 +311,12 @@ size_t slab_live_bytes(void)
 struct slab_usage slab_usage(void)
 {
     bool locked = share_lock();
-    struct slab_usage usage = { slab_live_bytes(), slabs.pages_in_use * PAGE_SIZE, slabs.spare_pages * PAGE_SIZE,
-                                slabs.room - slab_live_bytes(), slabs.emptied };
+    struct slab_usage usage = { slab_live_bytes(),
+                                slabs.pages_in_use * PAGE_SIZE,
+                                slabs.spare_pages * PAGE_SIZE,
+                                slabs.room - slab_live_bytes(),
+                                slabs.visited,
+                                slabs.emptied };
     share_unlock(locked);
     return usage;
 }

@@ -28,11 +28,13 @@ void slab_begin_compaction(void);
 void *slab_compact(void *object, size_t size) __attribute__((returns_nonnull));
 
 struct slab_usage {
-    size_t live;    /* bytes in objects */
-    size_t paged;   /* bytes of the pages that hold them */
-    size_t spare;   /* bytes of empty pages that are still resident */
-    size_t holes;   /* bytes of `paged` that more objects could use */
-    size_t emptied; /* bytes of the pages that slab_compact() has emptied since slab_begin_compaction() */
+    size_t live;  /* bytes in objects */
+    size_t paged; /* bytes of the pages that hold them */
+    size_t spare; /* bytes of empty pages that are still resident */
+    size_t holes; /* bytes of `paged` that more objects could use */
+    /* Since slab_begin_compaction(): bytes of the objects that slab_compact() has seen, and of the pages it emptied. */
+    size_t visited;
+    size_t emptied;
 };
 struct slab_usage slab_usage(void);
 /* The first of those, from any thread. */

@@ -35,6 +35,15 @@ static void lower_ceiling(struct exec *exec, size_t used)
     job_wake(exec->evictor);
 }
 
+/* The time since `start` is not the next command's. Returns it. */
+static uint64_t leave_out_of_timing(struct exec *exec, uint64_t start)
+{
+    exec->last_ticks = clock_ticks();
+    uint64_t nanoseconds = clock_ticks_to_ns(exec->last_ticks - start);
+    exec->clock_age_ns += nanoseconds;
+    return nanoseconds;
+}
+
 /* False if no key is left to evict while memory is over the limit. */
 static NOINLINE bool evict_down_to(struct exec *exec, size_t target, int64_t deadline)
 {
@@ -54,10 +63,7 @@ static NOINLINE bool evict_down_to(struct exec *exec, size_t target, int64_t dea
     }
     exec_end_work(exec);
 
-    /* This time is not the next command's. */
-    exec->last_ticks = clock_ticks();
-    uint64_t nanoseconds = clock_ticks_to_ns(exec->last_ticks - start);
-    exec->clock_age_ns += nanoseconds;
+    uint64_t nanoseconds = leave_out_of_timing(exec, start);
     latency_note_event(exec->parts.latency, "eviction-cycle", (int64_t)(nanoseconds / NS_PER_MS));
 
     size_t used = measure(exec);
@@ -69,13 +75,31 @@ static NOINLINE bool evict_down_to(struct exec *exec, size_t target, int64_t dea
     return found || !over;
 }
 
-bool exec_make_room(struct exec *exec)
+/* Compaction moves entries, so it cannot run inside a script or a load. */
+static void pay_for_holes(struct exec *exec)
 {
-    if (LIKELY(!limit_applies(exec)))
-        return true;
+    struct keyspace *keyspace = exec->parts.keyspace;
+    if (exec->depth > 0 || loop_is_nested(exec->parts.loop) || !keyspace_keep_within_bound(keyspace))
+        return;
+    int64_t deadline = clock_steady_us() + COMMAND_SHARE_US;
+    while (keyspace_keep_within_bound(keyspace) && !job_time_is_up(deadline))
+        continue;
+    leave_out_of_timing(exec, exec->last_ticks);
+}
+
+static NOINLINE bool make_room_near_limit(struct exec *exec)
+{
+    pay_for_holes(exec);
+    if (!limit_applies(exec))
+        return !eviction_container_is_full(exec->parts.eviction);
     size_t target = GREATER(eviction_limit(exec->parts.eviction), exec->memory_ceiling);
     return measure(exec) <= target ||
            evict_down_to(exec, target, exec->memory_ceiling ? JOB_NO_DEADLINE : clock_steady_us() + COMMAND_SHARE_US);
+}
+
+bool exec_make_room(struct exec *exec)
+{
+    return LIKELY(eviction_has_room(exec->parts.eviction)) || make_room_near_limit(exec);
 }
 
 bool exec_eviction_step(void *owner, int64_t deadline)
@@ -96,5 +120,6 @@ bool exec_eviction_step(void *owner, int64_t deadline)
 
 void exec_check_memory(struct exec *exec)
 {
+    eviction_tick(exec->parts.eviction);
     job_wake(exec->evictor);
 }

@@ -1,6 +1,10 @@
 /*
  * Deletions leave holes in the slabs' pages. Once they add up, a pass over all keys moves what lies in sparse pages, so
  * that those pages empty and go back to the kernel.
+ *
+ * Holes do not count towards maxmemory, yet they take the process past it, as when values change size. So near the
+ * limit a pass starts early, and commands drive it in step with the holes that they make. Pages empty late in a pass,
+ * so the holes reach about twice what is made during one.
  */
 #include "base/mem.h"
 #include "base/share.h"
@@ -8,9 +12,14 @@
 #include "keyspace/internal.h"
 
 enum {
-    STEPS_AT_ONCE = 128,
-    WASTE_IGNORED = 2 * MIB,
-    WASTE_SHARE = 8
+    STEPS_AT_ONCE = 64,
+    HOLES_IGNORED = 2 * MIB,
+    LIVE_PER_HOLE = 8,
+    /* Near the limit: the share of it in new holes that starts a pass, and that is made during one. */
+    BOUND_PER_HOLE = 32,
+    HOLES_IGNORED_WHEN_TIGHT = 512 * KIB,
+    /* A pass that closes less than this share of the holes is not repeated for them. */
+    HOLES_PER_GAIN = 8,
 };
 
 struct big_value {
@@ -20,18 +29,33 @@ struct big_value {
     char key[];
 };
 
-static size_t slab_waste(void)
+static size_t tight_allowance(const struct compaction *compaction)
 {
-    struct slab_usage usage = slab_usage();
-    return usage.paged - usage.live;
+    return GREATER(compaction->bound / BOUND_PER_HOLE, HOLES_IGNORED_WHEN_TIGHT);
 }
 
-/* Waste that the last pass could not mend is no reason for another. */
-static bool is_worth_a_pass(struct compaction *compaction)
+static bool is_tight(const struct compaction *compaction, const struct slab_usage *slabs)
 {
-    size_t waste = slab_waste();
-    compaction->waste_left = LESSER(compaction->waste_left, waste);
-    return waste - compaction->waste_left > WASTE_IGNORED + slab_live_bytes() / WASTE_SHARE;
+    size_t waste = slabs->holes + slabs->spare;
+    return compaction->bound > 0 && waste > tight_allowance(compaction) && mem_used() + waste > compaction->bound;
+}
+
+bool keyspace_memory_is_tight(const struct keyspace *keyspace)
+{
+    struct slab_usage slabs = slab_usage();
+    return is_tight(&keyspace->compaction, &slabs);
+}
+
+static void start_if_worthwhile(struct compaction *compaction, const struct slab_usage *slabs)
+{
+    compaction->holes_left = LESSER(compaction->holes_left, slabs->holes);
+    size_t holes = slabs->holes - compaction->holes_left;
+    compaction->running = holes > HOLES_IGNORED + slabs->live / LIVE_PER_HOLE ||
+                          (is_tight(compaction, slabs) && holes > tight_allowance(compaction));
+    if (compaction->running) {
+        compaction->at_start = *slabs;
+        slab_begin_compaction();
+    }
 }
 
 static uint64_t compact_value(const struct entry *entry, uint64_t cursor)
@@ -90,23 +114,23 @@ static void next_db(struct keyspace *keyspace)
     if (++compaction->db < keyspace->db_count)
         return;
     compaction->db = 0;
-    /* Deletions behind the pass have made holes that it never saw. */
-    size_t freed_meanwhile = compaction->live_at_start - LESSER(slab_live_bytes(), compaction->live_at_start);
-    size_t waste = slab_waste();
-    compaction->waste_left = waste - LESSER(freed_meanwhile, waste);
+    bool has_gained = slab_usage().emptied >= compaction->at_start.holes / HOLES_PER_GAIN;
+    compaction->holes_left = has_gained ? 0 : compaction->at_start.holes;
     compaction->running = false;
 }
 
 bool keyspace_compact_some(struct keyspace *keyspace)
 {
     struct compaction *compaction = &keyspace->compaction;
-    if (!keyspace->options.compacts || dict_env_has_child(keyspace->values.dicts) || share_is_active())
+    if (!keyspace->options.compacts || dict_env_has_child(keyspace->values.dicts))
         return false;
     if (!compaction->running) {
-        if (!is_worth_a_pass(compaction))
+        struct slab_usage slabs = slab_usage();
+        /* What the background thread is freeing may leave whole pages empty in a moment. */
+        if (!share_is_active() || is_tight(compaction, &slabs))
+            start_if_worthwhile(compaction, &slabs);
+        if (!compaction->running)
             return false;
-        compaction->running = true;
-        compaction->live_at_start = slab_live_bytes();
     }
 
     struct db *db = &keyspace->dbs[compaction->db];
@@ -117,4 +141,30 @@ bool keyspace_compact_some(struct keyspace *keyspace)
     else
         go_on_with_keys(keyspace, db);
     return true;
+}
+
+/* Has the pass seen a smaller share of the data than it should have, for the holes made since it began? */
+static bool is_behind(const struct compaction *compaction)
+{
+    struct slab_usage slabs = slab_usage();
+    if (!compaction->running)
+        return is_tight(compaction, &slabs);
+    double made = (double)(slabs.holes + slabs.emptied) - (double)compaction->at_start.holes;
+    return (double)slabs.visited * (double)tight_allowance(compaction) < made * (double)compaction->at_start.live;
+}
+
+bool keyspace_keep_within_bound(struct keyspace *keyspace)
+{
+    struct compaction *compaction = &keyspace->compaction;
+    struct slab_usage slabs = slab_usage();
+    /* Slabs that grow at the limit have replaced large values, whose pages the general allocator would keep a while. */
+    if (slabs.paged > compaction->least_paged + tight_allowance(compaction)) {
+        reap_unused_pages(keyspace);
+        compaction->least_paged = slabs.paged;
+    }
+    compaction->least_paged = LESSER(compaction->least_paged, slabs.paged);
+
+    if (slabs.spare > tight_allowance(compaction) && slab_trim())
+        return true;
+    return is_behind(compaction) && keyspace_compact_some(keyspace);
 }

@@ -355,10 +355,20 @@ static void follow_up(struct db *db, struct slice key, const struct event_info *
     }
 }
 
+static NOINLINE void stamp_change(const struct db *db, struct slice key)
+{
+    struct entry *entry = db_peek(db, key);
+    if (entry)
+        usage_set_idle_seconds(db->keyspace, entry, 0);
+}
+
 void db_report(struct db *db, struct slice key, enum event event, int64_t count)
 {
     db_tell(db, key, event, count);
     const struct event_info *info = &event_table[event];
+    /* RESTORE says how idle its key is. */
+    if (UNLIKELY(db->keyspace->stamps_only_changes) && event != EVENT_RESTORE)
+        stamp_change(db, key);
     if ((info->flags & EVENT_MAY_EMPTY) || info->class == CLASS_HASH)
         follow_up(db, key, info);
 }

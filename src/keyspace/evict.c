@@ -6,6 +6,8 @@
 #include "base/mem.h"
 #include "base/random.h"
 #include "base/size_text.h"
+#include "base/slab.h"
+#include "keyspace/container.h"
 #include "keyspace/internal.h"
 
 enum policy {
@@ -13,14 +15,24 @@ enum policy {
     VOLATILE_LFU,
     VOLATILE_RANDOM,
     VOLATILE_TTL,
+    VOLATILE_LRM,
     ALL_LRU,
     ALL_LFU,
     ALL_RANDOM,
+    ALL_LRM,
     NO_EVICTION
 };
-static const char *const policy_names[] = { "volatile-lru",   "volatile-lfu", "volatile-random",
-                                            "volatile-ttl",   "allkeys-lru",  "allkeys-lfu",
-                                            "allkeys-random", "noeviction",   NULL };
+static const char *const policy_names[] = { "volatile-lru",
+                                            "volatile-lfu",
+                                            "volatile-random",
+                                            "volatile-ttl",
+                                            "volatile-lrm",
+                                            "allkeys-lru",
+                                            "allkeys-lfu",
+                                            "allkeys-random",
+                                            "allkeys-lrm",
+                                            "noeviction",
+                                            NULL };
 
 /* One round of sampling looks at SAMPLE_GROUP keys for each of maxmemory-samples, and keeps the best few. */
 enum {
@@ -31,6 +43,7 @@ enum {
 
 static bool parse_limit(void *owner, struct slice text, struct buf *error);
 static void format_limit(void *owner, struct buf *out);
+static void show_limit(void *owner, struct buf *out);
 static bool apply_options(void *owner, struct buf *error);
 static int64_t read_limit(void *owner);
 static void write_human_limit(void *owner, struct buf *out);
@@ -40,7 +53,7 @@ static int64_t read_total_excess_ms(void *owner);
 static void reset_excess(void *owner);
 
 #define EVICTION_OPTIONS(X) \
-    X(custom, limit, "maxmemory", .initial = "0", .parse = parse_limit, .format = format_limit, \
+    X(custom, limit, "maxmemory", .initial = "0", .parse = parse_limit, .format = format_limit, .show = show_limit, \
       .apply = apply_options, \
       .doc = "The memory for data, in bytes or as a share such as 75% of the container's limit, or else of the " \
              "machine; 0 for no limit.") \
@@ -82,6 +95,7 @@ struct candidate {
 struct eviction {
     struct keyspace *keyspace;
     const struct ledger *ledger;
+    struct container *container;
     struct eviction_options options;
     int64_t percent; /* if the limit was given so */
     struct eviction_stats stats;
@@ -93,6 +107,12 @@ struct eviction {
     int64_t past_excess_ms;
 };
 
+static void follow_container(struct eviction *eviction)
+{
+    if (eviction->percent)
+        eviction->options.limit = (int64_t)container_total(eviction->container) / 100 * eviction->percent;
+}
+
 static bool parse_limit(void *owner, struct slice text, struct buf *error)
 {
     struct eviction *eviction = owner;
@@ -102,9 +122,16 @@ static bool parse_limit(void *owner, struct slice text, struct buf *error)
         buf_printf(error, "argument must be a memory value");
         return false;
     }
-    eviction->options.limit = percent ? (int64_t)mem_machine_total() / 100 * percent : bytes;
+    eviction->options.limit = bytes;
     eviction->percent = percent;
+    follow_container(eviction);
     return true;
+}
+
+/* Tools take the answer of CONFIG GET for a number. */
+static void show_limit(void *owner, struct buf *out)
+{
+    buf_printf(out, "%zu", eviction_limit(owner));
 }
 
 static void format_limit(void *owner, struct buf *out)
@@ -113,7 +140,7 @@ static void format_limit(void *owner, struct buf *out)
     if (eviction->percent)
         buf_printf(out, "%" PRId64 "%%", eviction->percent);
     else
-        buf_printf(out, "%" PRId64, eviction->options.limit);
+        show_limit(owner, out);
 }
 
 static int64_t read_limit(void *owner)
@@ -157,13 +184,15 @@ void eviction_note_excess(struct eviction *eviction, bool is_over)
 
 void eviction_start(struct eviction *eviction)
 {
-    static const enum usage_kind kinds[NO_EVICTION + 1] = { [VOLATILE_LRU] = USAGE_RECENCY,
-                                                            [ALL_LRU] = USAGE_RECENCY,
-                                                            [VOLATILE_LFU] = USAGE_FREQUENCY,
-                                                            [ALL_LFU] = USAGE_FREQUENCY };
+    static const enum usage_kind kinds[NO_EVICTION + 1] = {
+        [VOLATILE_LRU] = USAGE_RECENCY, [ALL_LRU] = USAGE_RECENCY,        [VOLATILE_LRM] = USAGE_RECENCY,
+        [ALL_LRM] = USAGE_RECENCY,      [VOLATILE_LFU] = USAGE_FREQUENCY, [ALL_LFU] = USAGE_FREQUENCY
+    };
     eviction->keyspace->usage_kind = kinds[eviction->options.policy];
+    eviction->keyspace->stamps_only_changes =
+        eviction->options.policy == VOLATILE_LRM || eviction->options.policy == ALL_LRM;
     eviction->listed = 0;
-    dict_env_set_headroom(eviction->keyspace->values.dicts, SIZE_MAX);
+    eviction_tick(eviction);
 }
 
 static bool apply_options(void *owner, struct buf *error UNUSED)
@@ -176,6 +205,7 @@ struct eviction *eviction_new(struct registry *registry, struct keyspace *keyspa
 {
     struct eviction *eviction = MEM_NEW(struct eviction);
     eviction->keyspace = keyspace;
+    eviction->container = container_new(registry);
     eviction->ledger = registry_ledger(registry);
     registry_add_options(registry, eviction_option_table, ARRAY_LEN(eviction_option_table), &eviction->options,
                          eviction);
@@ -186,6 +216,7 @@ struct eviction *eviction_new(struct registry *registry, struct keyspace *keyspa
 void eviction_free(struct eviction *eviction)
 {
     buf_free(&eviction->keys);
+    container_free(eviction->container);
     mem_free(eviction);
 }
 
@@ -199,17 +230,53 @@ bool eviction_applies_to_replica(const struct eviction *eviction)
     return !eviction->options.spares_replica;
 }
 
+size_t eviction_bound(const struct eviction *eviction)
+{
+    return eviction->options.limit > 0 ? eviction_limit(eviction) : container_bound(eviction->container);
+}
+
+static void leave_headroom(const struct eviction *eviction, size_t bound, size_t used)
+{
+    dict_env_set_headroom(eviction->keyspace->values.dicts, bound > 0 ? bound - LESSER(bound, used) : SIZE_MAX);
+}
+
+bool eviction_has_room(const struct eviction *eviction)
+{
+    size_t bound = eviction_bound(eviction);
+    if (LIKELY(bound == 0))
+        return true;
+    struct slab_usage slabs = slab_usage();
+    size_t used = mem_used();
+    leave_headroom(eviction, bound, used);
+    return used + slabs.paged + slabs.spare - slabs.live <= bound;
+}
+
+bool eviction_container_is_full(struct eviction *eviction)
+{
+    return eviction->options.limit == 0 && container_is_full(eviction->container, eviction->keyspace->bytes_to_free);
+}
+
+void eviction_tick(struct eviction *eviction)
+{
+    /* Pages that the allocator has yet to hand back count against the container. */
+    if (eviction_container_is_full(eviction))
+        reap_unused_pages(eviction->keyspace);
+    container_tick(eviction->container);
+    follow_container(eviction);
+    leave_headroom(eviction, eviction_bound(eviction), mem_used());
+    eviction->keyspace->compaction.bound = eviction_bound(eviction);
+}
+
 size_t eviction_measure(struct eviction *eviction)
 {
     size_t used = ledger_counted(eviction->ledger);
-    size_t limit = eviction_limit(eviction);
-    dict_env_set_headroom(eviction->keyspace->values.dicts, limit - LESSER(limit, used));
+    leave_headroom(eviction, eviction_bound(eviction), used);
     return used;
 }
 
 static bool wants_deadline(const struct eviction *eviction)
 {
-    return eviction->options.policy <= VOLATILE_TTL;
+    return eviction->options.policy < ALL_LRU;
 }
 
 static size_t eligible_in(const struct eviction *eviction, const struct db *db)

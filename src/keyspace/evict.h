@@ -17,6 +17,14 @@ void eviction_start(struct eviction *eviction);
 /* 0 if there is none. */
 size_t eviction_limit(const struct eviction *eviction);
 bool eviction_applies_to_replica(const struct eviction *eviction);
+/* Follows the container's limit. */
+void eviction_tick(struct eviction *eviction);
+/* The limit or, without one, what keyspace/container.h allows; 0 if there is neither. */
+size_t eviction_bound(const struct eviction *eviction);
+/* A quick check that all memory, whether it counts or not, is within that bound. */
+bool eviction_has_room(const struct eviction *eviction);
+/* There is no limit, and the container has no room for more data. No key is evicted for that. */
+bool eviction_container_is_full(struct eviction *eviction);
 /* The bytes that count. Also tells the dicts how much room is left. */
 size_t eviction_measure(struct eviction *eviction);
 

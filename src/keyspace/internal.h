@@ -4,6 +4,7 @@
 #include <stdatomic.h>
 
 #include "base/link.h"
+#include "base/slab.h"
 #include "keyspace/db.h"
 #include "keyspace/usage.h"
 
@@ -56,8 +57,10 @@ struct compaction {
     uint64_t cursor;
     bool db_done;
     struct link big_values; /* those that need more steps */
-    size_t live_at_start;
-    size_t waste_left; /* after the last pass */
+    struct slab_usage at_start;
+    size_t holes_left;  /* that a pass could not close */
+    size_t bound;       /* eviction_bound() */
+    size_t least_paged; /* of the slabs, since the general allocator was last purged */
 };
 
 struct keyspace {
@@ -66,6 +69,7 @@ struct keyspace {
     enum expiry_mode mode;
     enum usage_kind usage_kind;
     bool usage_suspended;
+    bool stamps_only_changes;
     uint32_t usage_seconds;
     struct link listeners;
     struct keyspace_counts counts;
@@ -100,6 +104,8 @@ struct entry *db_settle(struct db *db, struct entry *entry, bool purge);
 /* reap.c: each frees at once, or in the background if that would take long. */
 void reap_entry(struct keyspace *keyspace, struct entry *entry);
 void reap_dict(struct keyspace *keyspace, struct dict *dict, size_t bytes);
+/* Has the general allocator hand its unused pages back, in the background. */
+void reap_unused_pages(struct keyspace *keyspace);
 
 /* usage.c */
 void usage_start(const struct keyspace *keyspace, struct entry *entry);

@@ -42,6 +42,10 @@ void keyspace_set_active_expiry(struct keyspace *keyspace, bool enabled);
 void keyspace_check_sizes(struct keyspace *keyspace);
 /* Moves a bounded number of entries out of sparse slab pages, if there are enough of those. True if more is to do. */
 bool keyspace_compact_some(struct keyspace *keyspace);
+/* Do holes in those pages take the process past its memory limit? */
+bool keyspace_memory_is_tight(const struct keyspace *keyspace);
+/* For commands near that limit: does a bounded share of the work that keeps holes few. True if more is owed. */
+bool keyspace_keep_within_bound(struct keyspace *keyspace);
 
 /* Empties a database at once and frees its keys in the background. Returns how many there were. */
 size_t keyspace_flush(struct keyspace *keyspace, int index);

@@ -79,3 +79,13 @@ void keyspace_await_frees(struct keyspace *keyspace)
 {
     worker_drain(keyspace->reaper);
 }
+
+static void purge(void *argument UNUSED)
+{
+    mem_purge();
+}
+
+void reap_unused_pages(struct keyspace *keyspace)
+{
+    worker_submit(keyspace->reaper, purge, NULL);
+}

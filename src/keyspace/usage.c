@@ -77,7 +77,8 @@ static NOINLINE void count_use(const struct keyspace *keyspace, struct entry *en
 void usage_stamp(const struct keyspace *keyspace, struct entry *entry)
 {
     /* While a child lives, a stamp would cost a copy of the entry's page. */
-    if (UNLIKELY(keyspace->usage_suspended || dict_env_has_child(keyspace->values.dicts)))
+    if (UNLIKELY(keyspace->usage_suspended || keyspace->stamps_only_changes ||
+                 dict_env_has_child(keyspace->values.dicts)))
         return;
     if (UNLIKELY(keyspace->usage_kind == USAGE_FREQUENCY))
         count_use(keyspace, entry);

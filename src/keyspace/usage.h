@@ -13,7 +13,7 @@ enum usage_kind {
     USAGE_FREQUENCY
 };
 
-/* What the policy goes by. Recency is also kept when it is unused. */
+/* What the policy goes by; under the "lrm" policies only a change is a use. Recency is also kept when it is unused. */
 enum usage_kind usage_kind(const struct keyspace *keyspace);
 /* Lookups leave no stamp while this is set. */
 void usage_suspend(struct keyspace *keyspace, bool suspended);

@@ -8,7 +8,9 @@ enum {
     BUDGET_US = 250,
     /* Urgent jobs get half of the time that has passed since their last step, up to this. */
     URGENT_BUDGET_MAX_US = 10 * 1000,
-    IDLE_STEPS_PER_WAKE = 4,
+    /* Idle jobs run in a few turns of every tick, so their steps make up the tail of latency. */
+    IDLE_BUDGET_US = 50,
+    IDLE_STEPS_PER_WAKE = 20,
     OBSTACLE_POLL_MS = 10,
 };
 
@@ -78,6 +80,8 @@ static bool run_queue(struct scheduler *scheduler, struct link *queue, int64_t d
 static int64_t deadline_for(const struct scheduler *scheduler, enum job_priority priority)
 {
     int64_t now = clock_steady_us();
+    if (priority == JOB_IDLE)
+        return now + IDLE_BUDGET_US;
     if (priority != JOB_URGENT || scheduler->urgent_behind_since_us == 0)
         return now + BUDGET_US;
     int64_t earned = (now - scheduler->urgent_behind_since_us) / 2;

@@ -10,7 +10,6 @@
 enum {
     HZ_MAX = 500,
     PERIOD_MAX_MS = 100, /* whatever hz says, so that keys go on time */
-    LIMIT_PER_HOLE = 16,
 };
 
 static bool apply_hz(void *owner, struct buf *error);
@@ -74,21 +73,11 @@ static bool do_a_chore(const struct upkeep *upkeep)
            keyspace_compact_some(services->keyspace);
 }
 
-/* Holes in the slabs' pages do not count towards maxmemory, yet take the process past it, as when values change size.
- */
-static bool holes_pass_the_limit(const struct services *services)
-{
-    size_t limit = eviction_limit(services->eviction);
-    struct slab_usage slabs = slab_usage();
-    size_t holes = slabs.paged + slabs.spare - slabs.live;
-    return limit > 0 && holes > limit / LIMIT_PER_HOLE && mem_used() + holes > limit;
-}
-
 /* Chores give way to clients unless memory is short. */
 static bool do_chores(void *owner, int64_t deadline)
 {
     struct upkeep *upkeep = owner;
-    job_set_priority(upkeep->chores, holes_pass_the_limit(upkeep->services) ? JOB_NORMAL : JOB_IDLE);
+    job_set_priority(upkeep->chores, keyspace_memory_is_tight(upkeep->services->keyspace) ? JOB_NORMAL : JOB_IDLE);
     while (do_a_chore(upkeep)) {
         if (job_time_is_up(deadline))
             return true;

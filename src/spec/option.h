@@ -52,6 +52,8 @@ struct option_spec {
     bool (*parse)(void *owner, struct slice text, struct buf *error);
     /* A directive may have one too, for CONFIG REWRITE: it writes the rest of each of its lines, and a newline. */
     void (*format)(void *owner, struct buf *out);
+    /* Optional: what CONFIG GET answers, where that is not the form that `format` writes. */
+    void (*show)(void *owner, struct buf *out);
     /* After CONFIG SET has stored all its values; not at start-up. After a failure it runs again on the old values. */
     bool (*apply)(void *owner, struct buf *error);
     const char *doc;

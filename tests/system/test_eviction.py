@@ -2,13 +2,15 @@
 
 import random
 import subprocess
+from pathlib import Path
 
 import pytest
 from harness import wait_until
 
 MIB = 1 << 20
 VALUE = "v" * 200
-POLICIES = [f"{keys}-{by}" for keys in ("allkeys", "volatile") for by in ("lru", "lfu", "random")] + ["volatile-ttl"]
+POLICIES = [f"{keys}-{by}" for keys in ("allkeys", "volatile") for by in ("lru", "lfu", "lrm", "random")]
+POLICIES += ["volatile-ttl"]
 
 
 def number(client, field):
@@ -184,10 +186,14 @@ def test_evictions_reach_the_log(start_server):
     assert present(server.restart().client(), range(10_000)) == left
 
 
-def test_a_share_is_of_the_memory_that_the_server_may_use(start_server):
-    client = start_server(maxmemory="75%").client()
+def test_a_share_is_of_the_memory_that_the_server_may_use(start_server, tmp_path):
+    config = tmp_path / "ferry.conf"
+    config.write_text("")
+    client = start_server(config, maxmemory="75%").client()
     assert number(client, "maxmemory") == pytest.approx(0.75 * number(client, "total_system_memory"), abs=100)
-    assert client.call("CONFIG", "GET", "maxmemory") == [b"maxmemory", b"75%"]
+    assert client.call("CONFIG", "GET", "maxmemory") == [b"maxmemory", b"%d" % number(client, "maxmemory")]
+    client.call("CONFIG", "REWRITE")
+    assert "maxmemory 75%" in config.read_text()
     assert client.ask("CONFIG", "SET", "maxmemory", "101%").endswith("argument must be a memory value")
 
 
@@ -210,11 +216,83 @@ def test_large_writes_cannot_outrun_the_eviction_of_small_keys(start_server):
     assert counted_memory(client) < limit + MIB // 2
 
 
-def test_a_share_follows_the_limit_of_the_control_group(start_server):
-    """The server has mounts of its own, in which files stand for those of a container."""
+def contained(limit):
+    """A wrapper that gives the server mounts of its own, in which files stand for those of a container."""
     files = "mount -t tmpfs none /sys/fs/cgroup && cd /sys/fs/cgroup && mkdir memory"
-    limits = "echo 400000000 | tee memory.max >memory/memory.limit_in_bytes"
-    contained = ["unshare", "-rm", "sh", "-c", f'{files} && {limits} && exec "$@"', "-"]
-    if subprocess.run([*contained, "true"], capture_output=True).returncode != 0:
+    limits = f"echo {limit} | tee memory.max >memory/memory.limit_in_bytes"
+    wrapper = ["unshare", "-rm", "sh", "-c", f'{files} && {limits} && exec "$@"', "-"]
+    if subprocess.run([*wrapper, "true"], capture_output=True).returncode != 0:
         pytest.skip("needs mount namespaces")
-    assert number(start_server(wrapper=contained, maxmemory="75%").client(), "maxmemory") == 300_000_000
+    return wrapper
+
+
+def lower_container_limit(server, limit):
+    is_version_2 = "0::" in Path("/proc/self/cgroup").read_text()
+    name = "memory.high" if is_version_2 else "memory/memory.limit_in_bytes"
+    Path(f"/proc/{server.pid}/root/sys/fs/cgroup", name).write_text(f"{limit}\n")
+
+
+def skip_without_slabs(client):
+    if client.info("memory")["mem_allocator"] == "libc":
+        pytest.skip("a sanitizer build has no slabs, and its resident size means nothing")
+
+
+def test_a_share_follows_the_limit_of_the_control_group(start_server):
+    server = start_server(wrapper=contained(400_000_000), maxmemory="75%")
+    client = server.client()
+    assert number(client, "maxmemory") == 300_000_000
+    lower_container_limit(server, 200_000_000)
+    wait_until(lambda: number(client, "maxmemory") == 150_000_000, "the share to follow")
+
+
+def test_writes_are_refused_before_the_container_is_full(start_server):
+    limit = 64 * MIB
+    client = start_server(wrapper=contained(limit), maxmemory_policy="allkeys-lru").client()
+    skip_without_slabs(client)
+    stored = 0
+    while (reply := client.ask("SET", stored, "v" * 60_000)) == "OK":
+        stored += 1
+        assert stored * 60_000 < limit
+    assert reply.startswith("OOM ")
+    assert 0.6 * limit < number(client, "used_memory_rss") < 0.95 * limit
+    assert client.call("DBSIZE") == stored
+    assert client.call("DEL", *range(100)) == 100
+    wait_until(lambda: client.ask("SET", "more", "v") == "OK", "room to return")
+    client.call("CONFIG", "SET", "container-memory-guard", 0)
+    client.pipeline(("SETRANGE", f"past:{n}", 4 * MIB, "v") for n in range(4))
+    assert number(client, "used_memory") > limit * 0.9
+
+
+def test_holes_stay_few_while_values_change_size(start_server):
+    limit = 16 * MIB
+    client = start_server(maxmemory=limit, maxmemory_policy="allkeys-random").client()
+    skip_without_slabs(client)
+    fill = "for n = 1, ARGV[3] do redis.call('SET', ARGV[1] .. ':' .. n, string.rep('v', ARGV[2])) end"
+    for size in (400, 3000, 700):
+        for step in range(128):
+            client.call("EVAL", fill, 0, f"{size}:{step}", size, limit // 128 // size)
+            assert number(client, "allocator_frag_bytes") < limit / 6
+
+
+@pytest.mark.parametrize("policy", ["allkeys-lrm", "volatile-lrm"])
+def test_the_keys_last_changed_outlive_those_only_read(start_server, policy):
+    client = start_server(maxmemory_policy=policy).client()
+    client.call("SADD", "model", VALUE[:60], "other")
+    payload = client.call("DUMP", "model")
+    client.pipeline(("RESTORE", n, 10**7, payload, "IDLETIME", 1000) for n in range(10_000))
+    changed, read = range(2000), range(2000, 10_000)
+    client.pipeline(("SREM", n, "other") for n in changed)
+    client.pipeline(command for n in read for command in (("SCARD", n), ("TOUCH", n), ("SREM", n, "absent")))
+    assert client.call("OBJECT", "IDLETIME", 0) < 1000 <= client.call("OBJECT", "IDLETIME", 9999)
+    set_limit(client, -MIB // 2)
+    assert sum(present(client, changed)) > 1950
+    assert sum(present(client, read)) < 6000
+
+
+def test_info_and_memory_stats_read_the_same_accounts(client):
+    client.call("SET", "key", VALUE)
+    client.call("SCRIPT", "LOAD", "return 1" + " " * 100_000)
+    reply = client.call("MEMORY", "STATS")
+    stats = dict(zip(reply[::2], reply[1::2], strict=True))
+    assert stats[b"lua.caches"] == number(client, "used_memory_scripts_eval") > 100_000
+    assert stats[b"overhead.total"] == pytest.approx(number(client, "used_memory_overhead"), abs=20_000)

@@ -16,7 +16,10 @@ static size_t reply_if_wanted(struct call *call, const struct setting *setting, 
         if (!is_named && !glob_match_any_case(call->argv[i], slice_of(name)))
             continue;
         struct buf value = { 0 };
-        setting_format(setting, &value);
+        if (setting->spec->show)
+            setting->spec->show(setting->owner, &value);
+        else
+            setting_format(setting, &value);
         reply_bulk(call->reply, is_named ? call->argv[i] : slice_of(name));
         reply_bulk(call->reply, buf_slice(&value));
         buf_free(&value);
