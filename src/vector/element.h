@@ -11,6 +11,7 @@ enum vector_type {
     VECTOR_FLOAT16,
     VECTOR_INT8,
     VECTOR_UINT8,
+    VECTOR_BITS, /* in words of 64, each for +1 or -1; only an index takes these, and none of the functions here */
 };
 
 size_t vector_element_size(enum vector_type type);
