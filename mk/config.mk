@@ -5,7 +5,7 @@ MODE ?= release
 LUA ?= lua5.1
 PKG_CONFIG ?= pkg-config
 
-PACKAGES := libevent_core libevent_extra libxxhash liblzf libisal tre openssl $(LUA)
+PACKAGES := libevent_core libevent_extra libxxhash liblzf libisal tre libutf8proc openssl $(LUA)
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wold-style-definition \
             -Wformat=2 -Wundef -Wvla -Wpointer-arith -Wwrite-strings -Wimplicit-fallthrough \
             -Wno-missing-field-initializers
@@ -57,7 +57,8 @@ LANGUAGE_FLAGS := -std=c11 -D_GNU_SOURCE -Isrc $(call package_cflags,$(PACKAGES)
 CODE_FLAGS := -g -pthread -ffunction-sections -fdata-sections $(MODE_FLAGS)
 COMPILE_FLAGS := $(LANGUAGE_FLAGS) $(WARNINGS) $(CODE_FLAGS) $(CPPFLAGS) $(CFLAGS)
 LINK_FLAGS := $(CODE_FLAGS) $(filter -Werror,$(WARNINGS)) $(CFLAGS) $(LDFLAGS)
-LIBRARIES := $(LUA_LIBRARY) $(call package_libs,$(filter-out $(LUA),$(PACKAGES))) -lm $(LDLIBS)
+# libstemmer has no pkg-config file.
+LIBRARIES := $(LUA_LIBRARY) $(call package_libs,$(filter-out $(LUA),$(PACKAGES))) -lstemmer -lm $(LDLIBS)
 
 ifeq ($(V),1)
 show = @true

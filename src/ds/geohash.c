@@ -206,3 +206,16 @@ size_t geo_area_ranges(const struct geo_area *area, struct geohash_range ranges[
     }
     return count;
 }
+
+double geo_unit_metres(struct slice word)
+{
+    static const struct {
+        const char *name;
+        double metres;
+    } units[] = { { "m", 1 }, { "km", 1000 }, { "ft", 0.3048 }, { "mi", 1609.34 } };
+    for (size_t i = 0; i < ARRAY_LEN(units); i++) {
+        if (slice_is(word, units[i].name))
+            return units[i].metres;
+    }
+    return 0;
+}

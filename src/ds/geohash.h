@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "base/macros.h"
+#include "base/slice.h"
 
 enum {
     GEOHASH_TEXT_SIZE = 11,
@@ -25,6 +25,9 @@ struct geo_point geohash_decode(double score);
 /* The usual base-32 geohash, which divides latitudes from pole to pole. No terminator. */
 void geohash_text(char out[GEOHASH_TEXT_SIZE], struct geo_point point);
 double geo_distance(struct geo_point a, struct geo_point b);
+
+/* The length of "m", "km", "ft" or "mi", in any letter case; 0 for another word. */
+double geo_unit_metres(struct slice word);
 
 /* A circle has its radius as both half lengths. */
 struct geo_area {

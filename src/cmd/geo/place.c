@@ -21,17 +21,8 @@ bool call_geo_point(struct call *call, const struct slice *words, struct geo_poi
 
 bool call_geo_unit(struct call *call, struct slice word, double *metres)
 {
-    static const struct {
-        const char *name;
-        double metres;
-    } units[] = { { "m", 1 }, { "km", 1000 }, { "ft", 0.3048 }, { "mi", 1609.34 } };
-    for (size_t i = 0; i < ARRAY_LEN(units); i++) {
-        if (slice_is(word, units[i].name)) {
-            *metres = units[i].metres;
-            return true;
-        }
-    }
-    return call_fail(call, "ERR unsupported unit provided. please use M, KM, FT, MI");
+    *metres = geo_unit_metres(word);
+    return *metres > 0 || call_fail(call, "ERR unsupported unit provided. please use M, KM, FT, MI");
 }
 
 bool geo_member_point(const struct value *zset, struct slice member, struct geo_point *point)
