@@ -58,7 +58,6 @@ static inline bool acl_user_is_unrestricted(const struct acl_user *user)
 /* May the user run this in database `db`? The arity must be right. `denial` is filled if not. */
 bool acl_check_in(const struct acl_user *user, int db, const struct command_slot *command, size_t argc,
                   const struct slice *argv, struct acl_denial *denial);
-#define acl_check(user, ...) acl_check_in(user, 0, __VA_ARGS__)
 /* Does a selector allow this request and also reading every key, as SORT's BY and GET need? `user` may be NULL. */
 bool acl_may_read_all_keys(const struct acl_user *user, int db, const struct command_slot *command, size_t argc,
                            const struct slice *argv);

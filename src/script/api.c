@@ -113,7 +113,7 @@ static int api_acl_check_cmd(lua_State *lua)
     if (!is_free && !command_accepts_count(command->row, argc))
         vm_raise_reply(lua, "ERR Wrong number of args for redis.acl_check_cmd()");
     struct acl_denial denial;
-    lua_pushboolean(lua, is_free || acl_check(user, command, argc, argv, &denial));
+    lua_pushboolean(lua, is_free || acl_check_in(user, runner->client->db, command, argc, argv, &denial));
     return 1;
 }
 

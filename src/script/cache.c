@@ -172,3 +172,8 @@ struct script_cache_usage script_cache_usage(const struct script_cache *cache)
     return (struct script_cache_usage){ cache->vm ? map_count(cache->by_digest) : 0, cache->source_bytes,
                                         cache->vm ? cache->vm->used : 0, cache->evictions };
 }
+
+struct slice script_cache_source(const struct program *program)
+{
+    return CONTAINER_OF(program, struct script, program)->source;
+}

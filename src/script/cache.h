@@ -16,6 +16,8 @@ void script_cache_flush(struct script_cache *cache);
 
 /* By digest, in any letter case; NULL if unknown. It counts as a use. */
 const struct program *script_cache_find(struct script_cache *cache, struct slice digest);
+/* The text of a program from this cache. */
+struct slice script_cache_source(const struct program *program);
 /* Compiles the source unless it is known. NULL, with an error reply's text in `error`, if it is refused. */
 const struct program *script_cache_add(struct script_cache *cache, struct slice source, bool keep, struct buf *error);
 

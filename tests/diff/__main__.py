@@ -68,7 +68,8 @@ def plan(arguments: argparse.Namespace) -> list[Suite]:
         chosen = list(filter(is_chosen, added))
         groups = {fed for command in chosen for fed in (command.group, *FED_BY.get(command.group, ()))}
         builders = [command for command in reference if command.name in BUILDERS and command.group in groups]
-        if chosen and (peer is peers[0] or "newer" not in arguments.without):
+        is_wanted = str(peer).startswith(arguments.peer) and (peer is peers[0] or "newer" not in arguments.without)
+        if chosen and is_wanted:
             size = int(arguments.commands * (1 if peer is peers[0] else arguments.newer_share))
             # Each newer peer words a script's errors in its own way.
             usable = [name for name in wrappers if peer is peers[0] or name != "scripting"]
@@ -132,6 +133,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("only", nargs="*", help=f"commands or groups ({', '.join(DATA_GROUPS)}); default: all")
     parser.add_argument("--commands", type=int, default=100_000, help="how many to send to the reference")
     parser.add_argument("--newer-share", type=float, default=0.05, help="of those, how many to each newer peer")
+    parser.add_argument("--peer", default="", help="only the peers whose name starts so, such as 'redis 8'")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument(
         "--without",

@@ -91,8 +91,15 @@ def idempotent_in_future_only(request: Request) -> list[Request]:
     return [request] if has(request, b"IDMP") or has(request, b"IDMPAUTO") else []
 
 
+def polygon_alone(request: Request) -> list[Request]:
+    """Valkey judges BYPOLYGON, and has its own words for a missing member."""
+    return [] if has(request, b"BYPOLYGON") and has(request, b"FROMMEMBER") else [request]
+
+
 DETOURS: dict[str, Detour] = {
     "bitfield": level_bitfield,
+    "geosearch": polygon_alone,
+    "geosearchstore": polygon_alone,
     "hscan": cursor_given_only,
     "hsetex": plain_deadline_only,
     "lset": small_index_only,

@@ -145,6 +145,8 @@ class Maker:
     def _draft(self) -> Request:
         takes_many = self.command.name in TAKE_MANY and self.rng.random() < 0.02
         self.values.repeats = self.rng.choice(MANY) if takes_many else (1, 1, 2, 2, 3, 4)[self.values.below(6)]
+        if b"BYPOLYGON" in self.command.new_tokens:
+            self.values.repeats += 2
         request = self._head.copy()
         self._emit(request)
         if self.command.name in ("zrange", "zrangestore"):

@@ -215,6 +215,7 @@ class Values:
             "argrep.re": pick(REGEXES, [*words(r"( [a (a)\1 a{2,1} [z-a]"), b""]),
             "increx.integer increx.lowerbound increx.upperbound": pick(words("0 1 3 -2 10 -50 100"), ODD_INTEGERS),
             "increx.float": pick([*SCORES, b"0.1"], ODD_FLOATS),
+            "geo.num-vertices": lambda: b"%d" % self.repeats,
             "stream.pid": pick(words("p p q"), [b""]),
             "stream.iid": pick(words("1 2 3 4 5 a"), [b""]),
             "stream.stream-id": self.mostly(lambda: b"%d-%d" % (FUTURE_MS, self.below(8)), pick(BAD_IDS)),

@@ -2,6 +2,8 @@
 #include <stdlib.h>
 
 #include "base/mem.h"
+#include "client/notify.h"
+#include "cmd/services.h"
 #include "cmd/string/access.h"
 #include "ds/bits.h"
 #include "value/string/string.h"
@@ -157,6 +159,7 @@ static void bitop_command(struct call *call)
     size_t length = 0;
     if (find_sources(call, sources, &length)) {
         if (length > 0) {
+            notify_overwriting(call->services->notify, call->db, key, VALUE_STRING);
             const struct value *stored = call_store(call, key, compute(formula, sources, count, length));
             if (is_newer(formula))
                 CALL_PROPAGATE(call, SLICE("SET"), key, string_bytes(stored));

@@ -6,6 +6,7 @@ enum clause {
     CLAUSE_RADIUS = 1 << 2,
     CLAUSE_BOX = 1 << 3,
     CLAUSE_COUNT = 1 << 4,
+    CLAUSE_POLYGON = 1 << 5,
 };
 
 struct parser {
@@ -77,6 +78,27 @@ static bool parse_box(struct parser *parser)
     return true;
 }
 
+static bool parse_polygon(struct parser *parser)
+{
+    struct geo_query *query = parser->query;
+    int64_t corners;
+    if (!call_int_between(parser->call, *take_operands(parser, CLAUSE_POLYGON, 1), INT32_MIN, INT32_MAX,
+                          "ERR invalid number of vertices", &corners))
+        return false;
+    if (corners < 3 || (size_t)corners > (parser->call->argc - parser->next) / 2)
+        return call_fail(parser->call, "ERR GEOSEARCH BYPOLYGON must have at least 3 vertices");
+    for (query->polygon.count = 0; corners > 0; corners--) {
+        struct geo_point corner;
+        if (!call_geo_point(parser->call, take_operands(parser, CLAUSE_POLYGON, 2), &corner))
+            return false;
+        ARRAY_PUSH(&query->polygon, corner);
+    }
+    query->unit = 1;
+    query->area = geo_polygon_cover(&query->polygon);
+    query->polygon_centre = geo_polygon_centre(&query->polygon);
+    return true;
+}
+
 static bool parse_count(struct parser *parser)
 {
     int64_t count;
@@ -110,6 +132,10 @@ static bool take_flag(struct parser *parser)
 
 static bool parse_search_clause(struct parser *parser)
 {
+    if (!(parser->seen & ~(unsigned)(CLAUSE_COUNT | CLAUSE_POLYGON)) && take(parser, "bypolygon", 2))
+        return parse_polygon(parser);
+    if (parser->seen & CLAUSE_POLYGON)
+        return call_fail(parser->call, ERR_SYNTAX);
     if (!(parser->seen & CLAUSE_POINT) && take(parser, "frommember", 1))
         return parse_member(parser);
     if (!(parser->seen & CLAUSE_MEMBER) && take(parser, "fromlonlat", 2))
@@ -161,10 +187,10 @@ static bool check_combination(const struct parser *parser)
     if (query->destination && (query->with_distance || query->with_hash || query->with_point))
         return call_failf(call, "ERR %s is not compatible with WITHDIST, WITHHASH and WITHCOORD options",
                           parser->syntax == GEO_SEARCH_STORE ? "GEOSEARCHSTORE" : "STORE option in GEORADIUS");
-    if (!(parser->seen & (CLAUSE_MEMBER | CLAUSE_POINT)))
+    if (!(parser->seen & (CLAUSE_MEMBER | CLAUSE_POINT | CLAUSE_POLYGON)))
         return call_failf(call, "ERR exactly one of FROMMEMBER or FROMLONLAT can be specified for %.*s",
                           SLICE_ARG(call->argv[0]));
-    if (!(parser->seen & (CLAUSE_RADIUS | CLAUSE_BOX)))
+    if (!(parser->seen & (CLAUSE_RADIUS | CLAUSE_BOX | CLAUSE_POLYGON)))
         return call_failf(call, "ERR exactly one of BYRADIUS and BYBOX can be specified for %.*s",
                           SLICE_ARG(call->argv[0]));
     return !query->takes_any || (parser->seen & CLAUSE_COUNT) ||
@@ -187,4 +213,14 @@ bool call_geo_query(struct call *call, enum geo_syntax syntax, struct geo_query 
     if ((parser.seen & CLAUSE_COUNT) && !query->takes_any && query->order == GEO_UNORDERED)
         query->order = GEO_NEAREST_FIRST;
     return check_combination(&parser);
+}
+
+bool geo_query_contains(const struct geo_query *query, struct geo_point point, double *distance)
+{
+    if (query->polygon.count == 0)
+        return geo_area_contains(&query->area, point, distance);
+    if (!geo_polygon_contains(&query->polygon, point))
+        return false;
+    *distance = geo_distance(query->polygon_centre, point);
+    return true;
 }

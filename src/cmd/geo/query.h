@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cmd/geo/place.h"
+#include "ds/geo_polygon.h"
 
 enum geo_syntax {
     GEO_SEARCH,
@@ -19,6 +20,8 @@ enum geo_order {
 struct geo_query {
     struct value *zset; /* NULL if the key is missing, and then `area` means nothing */
     struct geo_area area;
+    geo_polygon polygon; /* empty unless BYPOLYGON was given; `area` then only covers it */
+    struct geo_point polygon_centre;
     double unit; /* in metres */
     enum geo_order order;
     size_t limit;   /* SIZE_MAX if none */
@@ -28,5 +31,8 @@ struct geo_query {
     bool stores_distance;
 };
 
-/* Also looks up the source. Only a command that writes may have a destination. */
+/* Also looks up the source. Only a command that writes may have a destination. The caller frees `polygon`. */
 bool call_geo_query(struct call *call, enum geo_syntax syntax, struct geo_query *query);
+
+/* If so, also gives the distance from the centre. */
+bool geo_query_contains(const struct geo_query *query, struct geo_point point, double *distance);

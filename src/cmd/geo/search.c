@@ -2,7 +2,9 @@
 #include <stdlib.h>
 
 #include "base/mem.h"
+#include "client/notify.h"
 #include "cmd/geo/query.h"
+#include "cmd/services.h"
 #include "value/zset/zset.h"
 
 struct hit {
@@ -40,7 +42,7 @@ static void collect(const struct geo_query *query, struct hits *hits)
         double distance;
         zset_walk(query->zset, zset_span_by_score(query->zset, &scores), false, &iter);
         while (hits->count < enough && zset_next(&iter, &item)) {
-            if (geo_area_contains(&query->area, geohash_decode(item.score), &distance))
+            if (geo_query_contains(query, geohash_decode(item.score), &distance))
                 add_hit(hits, item, distance / query->unit);
         }
     }
@@ -81,6 +83,7 @@ static void store_hits(struct call *call, const struct geo_query *query, const s
         zset_expect(call->values, &zset, hits->count);
         for (const struct hit *hit = hits->items; hit < hits->items + hits->count; hit++)
             zset_set(call->values, &zset, hit->item.member, query->stores_distance ? hit->distance : hit->item.score);
+        notify_overwriting(call->services->notify, call->db, key, VALUE_ZSET);
         call_store(call, key, zset);
         call_changed(call, key, event, (int64_t)hits->count);
     } else if (db_delete(call->db, key)) {
@@ -92,8 +95,10 @@ static void store_hits(struct call *call, const struct geo_query *query, const s
 static void search(struct call *call, enum geo_syntax syntax)
 {
     struct geo_query query;
-    if (!call_geo_query(call, syntax, &query))
+    if (!call_geo_query(call, syntax, &query)) {
+        ARRAY_FREE(&query.polygon);
         return;
+    }
     struct hits hits = { 0 };
     if (query.zset)
         collect(&query, &hits);
@@ -106,6 +111,7 @@ static void search(struct call *call, enum geo_syntax syntax)
     else
         reply_hits(call->reply, &query, &hits);
     mem_free(hits.items);
+    ARRAY_FREE(&query.polygon);
 }
 
 static void geosearch_command(struct call *call)
@@ -139,6 +145,11 @@ static void radius_keys(size_t argc, const struct slice *argv, key_visitor *visi
     }
 }
 
+#define SEARCH_AREA_SYNTAX \
+    "[FROMMEMBER member|FROMLONLAT longitude:double latitude:double] (BYRADIUS radius:double (M|KM|FT|MI)|" \
+    "BYBOX width:double height:double (M|KM|FT|MI)|BYPOLYGON num-vertices:int (longitude:double latitude:double) " \
+    "(longitude:double latitude:double) (longitude:double latitude:double)...)"
+
 static const struct command search_commands[] = {
     { .name = "geosearch",
       .run = geosearch_command,
@@ -146,26 +157,25 @@ static const struct command search_commands[] = {
       .flags = CMD_READONLY,
       .acl = ACL_GEO,
       .keys = { KEY_AT(1, KEY_RO | KEY_ACCESS) },
-      .syntax = "key:key (FROMMEMBER member|FROMLONLAT longitude:double latitude:double) (BYRADIUS radius:double "
-                "(M|KM|FT|MI)|BYBOX width:double height:double (M|KM|FT|MI)) [COUNT count:int [ANY]] [ASC|DESC] "
+      .syntax = "key:key " SEARCH_AREA_SYNTAX " [COUNT count:int [ANY]] [ASC|DESC] "
                 "[WITHCOORD] [WITHDIST] [WITHHASH]",
       .since = "6.2.0",
       .complexity = "O(N+log(M)) for N places near the area and M in all",
-      .summary = "Finds the places in a circle or a box.",
+      .summary = "Finds the places in a circle, a box or a polygon.",
       .differs = "It also finds places near the poles and on the edge of the map that Redis can miss. Without ASC or "
-                 "DESC the order may differ." },
+                 "DESC the order may differ. BYPOLYGON is Valkey's; it also finds the places of a polygon wider than "
+                 "180 degrees." },
     { .name = "geosearchstore",
       .run = geosearchstore_command,
       .arity = -8,
       .flags = CMD_WRITE | CMD_DENYOOM,
       .acl = ACL_GEO,
       .keys = { KEY_AT(1, KEY_OW | KEY_UPDATE), KEY_AT(2, KEY_RO | KEY_ACCESS) },
-      .syntax = "destination:key source:key (FROMMEMBER member|FROMLONLAT longitude:double latitude:double) (BYRADIUS "
-                "radius:double (M|KM|FT|MI)|BYBOX width:double height:double (M|KM|FT|MI)) [COUNT count:int [ANY]] "
+      .syntax = "destination:key source:key " SEARCH_AREA_SYNTAX " [COUNT count:int [ANY]] "
                 "[ASC|DESC] [STOREDIST]",
       .since = "6.2.0",
       .complexity = "O(N+log(M)) for N places near the area and M in all",
-      .summary = "Stores the places that lie in a circle or a box." },
+      .summary = "Stores the places that lie in a circle, a box or a polygon." },
     { .name = "georadius",
       .run = georadius_command,
       .arity = -6,

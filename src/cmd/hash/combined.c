@@ -1,6 +1,8 @@
 /* The commands that read or set fields, and remove them or change their deadlines in the same step. */
 #include "base/mem.h"
+#include "client/notify.h"
 #include "cmd/hash/fields.h"
+#include "cmd/services.h"
 
 enum presence {
     PRESENCE_ANY,
@@ -158,6 +160,8 @@ static void set_with_deadlines(struct call *call, struct value *hash, const stru
     int64_t deadline = request->choice == DEADLINE_UNSAID ? NO_DEADLINE : HASH_KEEP_DEADLINE;
     for (size_t i = 0; i < fields.count; i++)
         hash_set(call->values, hash, fields.items[2 * i], fields.items[2 * i + 1], deadline);
+    for (size_t i = 0; i < fields.count; i++)
+        notify_field(call->services->notify, fields.items[2 * i]);
     call_changed(call, call->argv[1], EVENT_HSET, (int64_t)fields.count);
     if (call_is_propagated(call))
         propagate_values(call, hash, request);

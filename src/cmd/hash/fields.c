@@ -1,6 +1,8 @@
 #include "cmd/hash/fields.h"
 
 #include "base/mem.h"
+#include "client/notify.h"
+#include "cmd/services.h"
 
 /* The latest deadline that Redis lets a client give. Valkey takes any, so its log and its replication stream may. */
 #define LATEST_ASKED_DEADLINE ((INT64_C(1) << 46) - 1)
@@ -90,6 +92,7 @@ void field_edit_apply(struct field_edit *edit, struct slice name)
         hash_set_deadline(edit->hash, name, edit->deadline);
     if (edit->argv)
         edit->argv[LONGEST_HEAD + edit->count] = name;
+    notify_field(edit->call->services->notify, name);
     edit->count++;
 }
 

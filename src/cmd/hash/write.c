@@ -1,7 +1,9 @@
 /* The commands that set, count with and remove the fields of a hash. */
 #include <math.h>
 
+#include "client/notify.h"
 #include "cmd/hash/fields.h"
+#include "cmd/services.h"
 
 /* Sets one field of a hash that may not exist yet. */
 static void store_field(struct call *call, struct value *hash, struct slice value, enum event event)
@@ -9,6 +11,7 @@ static void store_field(struct call *call, struct value *hash, struct slice valu
     if (!hash)
         hash = call_store(call, call->argv[1], hash_new(call->values, 1));
     hash_set(call->values, hash, call->argv[2], value, HASH_KEEP_DEADLINE);
+    notify_field(call->services->notify, call->argv[2]);
     call_changed(call, call->argv[1], event, 1);
 }
 
@@ -24,8 +27,10 @@ static bool set_fields(struct call *call, int64_t *added)
         return false;
     if (!hash)
         hash = call_store(call, key, hash_new(call->values, count));
-    for (size_t i = 2; i < call->argc; i += 2)
+    for (size_t i = 2; i < call->argc; i += 2) {
         *added += hash_set(call->values, hash, call->argv[i], call->argv[i + 1], NO_DEADLINE);
+        notify_field(call->services->notify, call->argv[i]);
+    }
     call_changed(call, key, EVENT_HSET, (int64_t)count);
     return true;
 }
@@ -62,8 +67,12 @@ static void hdel_command(struct call *call)
     if (!call_find_for_write(call, call->argv[1], VALUE_HASH, &hash))
         return;
     int64_t removed = 0;
-    for (size_t i = 2; hash && i < call->argc; i++)
-        removed += hash_remove(hash, call->argv[i]);
+    for (size_t i = 2; hash && i < call->argc; i++) {
+        if (!hash_remove(hash, call->argv[i]))
+            continue;
+        notify_field(call->services->notify, call->argv[i]);
+        removed++;
+    }
     if (removed > 0)
         call_changed(call, call->argv[1], EVENT_HDEL, removed);
     reply_int(call->reply, removed);

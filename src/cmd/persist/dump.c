@@ -2,6 +2,7 @@
 #include "cmd/persist/dump.h"
 
 #include "base/number.h"
+#include "client/notify.h"
 #include "cmd/deadline.h"
 #include "cmd/services.h"
 #include "keyspace/usage.h"
@@ -113,6 +114,7 @@ static void propagate(struct call *call, const struct restore *restore, const st
 static void store(struct call *call, const struct restore *restore, struct restored *restored)
 {
     struct slice key = call->argv[1];
+    enum value_type former = notify_former_type(call->services->notify, call->db, key);
     bool replaced = db_delete(call->db, key);
     if (keyspace_deadline_is_past(call->keyspace, restore->deadline)) {
         if (!restored->is_string)
@@ -130,6 +132,7 @@ static void store(struct call *call, const struct restore *restore, struct resto
     if (restore->frequency >= 0)
         usage_set_frequency(call->keyspace, entry, (unsigned)restore->frequency);
     call_changed(call, key, EVENT_RESTORE, 1);
+    notify_overwritten(call->services->notify, call->db, key, former, entry_type(entry));
     propagate(call, restore, entry, restored->version);
 }
 

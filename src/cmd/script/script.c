@@ -26,6 +26,15 @@ static void script_exists_command(struct call *call)
         reply_int(call->reply, script_cache_find(cache_of(call), call->argv[i]) != NULL);
 }
 
+static void script_show_command(struct call *call)
+{
+    const struct program *program = script_cache_find(cache_of(call), call->argv[2]);
+    if (program)
+        reply_bulk(call->reply, script_cache_source(program));
+    else
+        call_fail(call, "NOSCRIPT No matching script.");
+}
+
 static void script_flush_command(struct call *call)
 {
     if (call->argc > 3 || (call->argc == 3 && !is_flush_mode(call->argv[2]))) {
@@ -71,6 +80,9 @@ static const struct command script_commands[] = {
     { SCRIPT("load", script_load_command, 3), .flags = CMD_NOSCRIPT | CMD_STALE, .tips = TIPS_ALL_NODES,
       .syntax = "script", .since = "2.6.0", .complexity = "O(N) for N bytes of source",
       .summary = "Caches a script until SCRIPT FLUSH, and gives its digest." },
+    { SCRIPT("show", script_show_command, 3), .flags = CMD_NOSCRIPT | CMD_STALE,
+      .syntax = "sha1", .since = "8.0.0", .complexity = "O(1)",
+      .summary = "Gives the text of a cached script." },
     { SCRIPT("exists", script_exists_command, -3), .flags = CMD_NOSCRIPT,
       .tips = "request_policy:all_shards response_policy:agg_logical_and",
       .syntax = "sha1...", .since = "2.6.0", .complexity = "O(N) for N digests",

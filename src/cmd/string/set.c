@@ -1,8 +1,10 @@
 /* The commands that give keys whole new strings. */
 #include "base/mem.h"
 #include "base/number.h"
+#include "client/notify.h"
 #include "cmd/deadline.h"
 #include "cmd/key/prefetch.h"
+#include "cmd/services.h"
 #include "cmd/string/access.h"
 #include "cmd/string/compare.h"
 
@@ -26,6 +28,7 @@ static bool is_time(int64_t deadline)
 
 static inline void store(struct call *call, struct slice key, struct slice bytes, int64_t deadline)
 {
+    notify_overwriting(call->services->notify, call->db, key, VALUE_STRING);
     call_set_string(call, key, bytes, deadline);
     call_changed(call, key, EVENT_SET, 1);
     if (is_time(deadline))
@@ -181,6 +184,7 @@ static bool store_pairs(struct call *call, struct key_run keys, enum presence pr
     }
     for (size_t i = 0; i < keys.count; i++) {
         const struct slice *pair = key_run_at(call, keys, i);
+        notify_overwriting(call->services->notify, call->db, pair[0], VALUE_STRING);
         db_set_string(call->db, pair[0], pair[1], deadline);
         if (is_time(deadline)) /* the other way round from SET */
             call_changed(call, pair[0], EVENT_EXPIRE, 0);
