@@ -211,3 +211,6 @@ class Contender(Measured):
         """A peer's idle rehash takes minutes, and holds two tables meanwhile. Lookups drive it on."""
         name, *key, probe = command.split()
         self.load(" ".join([name, *key, *[probe] * 16]), count // 16 + 1)
+        # Ferry leaves the merging of huge pages for a quiet moment.
+        while self.client.info("memory").get("mem_huge_pages_pending", "0") != "0":
+            time.sleep(0.1)

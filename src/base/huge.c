@@ -30,9 +30,9 @@ enum {
     /* The server is busy if it serves clients this often in one period. */
     PERIOD_MS = 20,
     BUSY_ACTIVITIES = 10,
-    /* Then merges are spaced so that all memory would take a minute, but by no more than this. */
-    ROUND_MS = 60 * 1000,
-    PAUSE_MAX_MS = 250,
+    /* Then merges are spaced so that all memory would take five minutes, but by no more than this. */
+    ROUND_MS = 300 * 1000,
+    PAUSE_MAX_MS = 1000,
 };
 
 enum piece_state {

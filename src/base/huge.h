@@ -4,8 +4,8 @@
  *
  * Making one can take a core for many milliseconds, and holds up whoever touches that memory meanwhile. So memory is
  * first touched in small pages. Once its owner says that a range is in full use, a thread has the kernel merge it: at
- * full speed while the server is quiet, and a few pieces a second while it is busy. That never changes the bytes, so it
- * may fail, lag behind or race with an unmapping without harm.
+ * full speed while the server is quiet, and about one piece a second while it is busy. That never changes the bytes, so
+ * it may fail, lag behind or race with an unmapping without harm.
  */
 #pragma once
 
