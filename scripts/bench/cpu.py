@@ -93,13 +93,14 @@ class Table:
     probe: str = f"EXISTS key:{0:012}"
     options: dict[str, Option] = field(default_factory=dict)
     floor_rows: dict[str, Row] = field(default_factory=dict)  # by the workload that the floor runs too
+    only_redis8: bool = False
 
     def scene(self) -> Scene:
         return Scene([*(load.row for load in self.workloads), *self.floor_rows.values()], self.run)
 
     def run(self, session: Session) -> None:
         keys = max(10, session.keys(self.keys))
-        with session.contenders(**self.options) as contenders, contextlib.ExitStack() as stack:
+        with session.contenders(self.only_redis8, **self.options) as contenders, contextlib.ExitStack() as stack:
             together(contenders, lambda contender: self._fill(contender, keys))
             for contender in contenders if self.company else []:
                 assert self.company
@@ -158,6 +159,21 @@ def large_collection(fill: str, lookup: str, *names: str) -> Table:
     return Table(500_000, fill, loads, probe=f"{lookup} big none")
 
 
+def redis8(keys: int, fill: str, company: Company | None = None, **commands: str) -> Table:
+    """Commands that Valkey lacks, by the names of their rows."""
+    loads = [
+        workload(f"redis8-{name}", name.upper(), command, 1, requests=160_000) for name, command in commands.items()
+    ]
+    return Table(keys, fill, loads, company, only_redis8=True)
+
+
+@contextlib.contextmanager
+def with_pending_entries(_session: Session, contender: Contender) -> Iterator[None]:
+    contender.client.call("XGROUP", "CREATE", "jobs", "workers", 0)
+    contender.client.call("XREADGROUP", "GROUP", "workers", "first", "STREAMS", "jobs", ">")
+    yield
+
+
 MEMBERS = [f"member:{number:012}" for number in range(4)]
 LIMIT = f"EVALSHA {hashlib.sha1(LIMITER.encode()).hexdigest()} 1 {KEY} 1 600000"
 TABLES = [
@@ -206,6 +222,25 @@ TABLES = [
         f"SET key:{NEXT} 0",
         [workload("script", "A rate limiter in Lua", LIMIT, 1, requests=80_000)],
         with_script,
+    ),
+    redis8(1_000_000, f"SET key:{NEXT} 100000", increx=f"INCREX {KEY} UBOUND 1000000 EX 600 ENX"),
+    redis8(
+        1_000_000,
+        f"ARSET big {NEXT} {VALUE[:16]}",
+        arget=f"ARGET big {RANDOM}",
+        arset=f"ARSET big {RANDOM} {VALUE[16:]}",
+        arscan=f"ARSCAN big {RANDOM} 1000000 LIMIT 10",
+        argrep=f"ARGREP big {RANDOM} + RE ^v+ LIMIT 10",
+        arinsert=f"ARINSERT log {VALUE[:16]}",
+        arring=f"ARRING ring 1000 {VALUE[:16]}",
+    ),
+    redis8(
+        100_000,
+        f"XADD jobs 1{NEXT} job {VALUE}",
+        with_pending_entries,
+        xnack=f"XNACK jobs workers FAIL IDS 1 1{RANDOM}",
+        claim="XREADGROUP GROUP workers second COUNT 1 CLAIM 0 STREAMS jobs >",
+        idmp=f"XADD added IDMP producer {RANDOM} * job {VALUE}",
     ),
     large_values("4kb", "4 KB", 4096, 100_000, 16, 80_000),
     large_values("1mb", "1 MB", 1 << 20, 200, 1, 600),

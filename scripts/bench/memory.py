@@ -39,6 +39,17 @@ LARGE = {
 }
 
 
+# The command that fills them, and how many times it is sent.
+ARRAYS = {
+    Row("memory-array-small", "Per array, 100,000 of 10 elements", "bytes", 1): (
+        f"ARSET key:{NEXT} 0" + " item:0" * 10,
+        100_000,
+    ),
+    Row("memory-array-large", "Per element, one array of a million", "bytes", 1): (f"ARINSERT key item:{NEXT}", 10**6),
+    Row("memory-array-numbers", "The same with numbers", "bytes", 1): (f"ARINSERT key 1{NEXT}", 10**6),
+}
+
+
 def measure_keys(session: Session, mean: Row, at_four: Row, command: str) -> None:
     def grow(contender: Contender) -> None:
         points, held = [], 0
@@ -70,7 +81,7 @@ def measure_growth(session: Session, row: Row, command: str, count: int, lookup:
         session.record(row, contender, (contender.resident() - contender.idle_resident) / count)
 
     if session.wants(row):
-        with session.contenders() as contenders:
+        with session.contenders(row in ARRAYS) as contenders:
             together(contenders, fill)
 
 
@@ -81,6 +92,11 @@ def measure_types(session: Session) -> None:
         measure_growth(session, SMALL[name], small, session.keys(100_000), "EXISTS key")
         large = f"{add.format(key='key')} {element.format(n=NEXT)}"
         measure_growth(session, LARGE[name], large, session.keys(1_000_000), find and f"{find} key none")
+
+
+def measure_arrays(session: Session) -> None:
+    for row, (command, count) in ARRAYS.items():
+        measure_growth(session, row, command, session.keys(count))
 
 
 def measure_deletes(session: Session) -> None:
@@ -161,6 +177,7 @@ SCENES = [
     keys_scene(PER_KEY, PER_KEY_AT_4, SET_NEXT),
     keys_scene(PER_DEADLINE, PER_DEADLINE_AT_4, f"{SET_NEXT} {DEADLINE}"),
     Scene([*SMALL.values(), *LARGE.values()], measure_types),
+    Scene(list(ARRAYS), measure_arrays),
     Scene([AFTER_DELETES], measure_deletes),
     Scene([IDLE_CPU, PER_CONNECTION], measure_idle),
     Scene([OVER_LIMIT, MISSES], measure_eviction),

@@ -87,9 +87,11 @@ class Session:
             yield contender
 
     @contextlib.contextmanager
-    def contenders(self, **options: Option) -> Iterator[list[Contender]]:
+    def contenders(self, only_redis8: bool = False, /, **options: Option) -> Iterator[list[Contender]]:
+        """`only_redis8` leaves out the peers that lack the commands of Redis 8.8."""
+        able = [p for p in self.programs if not only_redis8 or p.brand == "ferry" or p.satisfies("redis 8.8")]
         with contextlib.ExitStack() as stack:
-            yield [stack.enter_context(self.contender(program, **options)) for program in self.programs]
+            yield [stack.enter_context(self.contender(program, **options)) for program in able]
 
     def turns(self, contenders: list[M]) -> Iterator[M]:
         """Each contender once for each repeat, with another going first each time."""

@@ -2,4 +2,4 @@
 #pragma once
 
 #define FERRY_VERSION "0.1.0"
-#define COMPATIBLE_REDIS_VERSION "7.4.0"
+#define COMPATIBLE_REDIS_VERSION "8.8.0"
