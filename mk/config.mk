@@ -5,7 +5,7 @@ MODE ?= release
 LUA ?= lua5.1
 PKG_CONFIG ?= pkg-config
 
-PACKAGES := libevent_core libevent_extra libxxhash liblzf libisal tre libutf8proc openssl $(LUA)
+PACKAGES := libevent_core libevent_extra libxxhash liblzf libisal libcbor libpcre2-8 tre libutf8proc openssl $(LUA)
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wold-style-definition \
             -Wformat=2 -Wundef -Wvla -Wpointer-arith -Wwrite-strings -Wimplicit-fallthrough \
             -Wno-missing-field-initializers
@@ -48,7 +48,7 @@ package_libs = $(shell $(PKG_CONFIG) --libs $(1) 2>/dev/null)
 # Lua is linked from its archive where there is one, so that src/script/intern.c can replace its hash of long strings.
 LUA_ARCHIVE ?= $(wildcard $(shell $(PKG_CONFIG) --variable=libdir lua5.1 2>/dev/null)/lib$(LUA).a)
 ifneq ($(LUA_ARCHIVE),)
-LUA_LIBRARY := -Wl,--wrap=luaS_newlstr,--undefined=luaS_newlstr $(LUA_ARCHIVE)
+LUA_LIBRARY := -Wl,--wrap=luaS_newlstr,--undefined=luaS_newlstr,--undefined=__wrap_luaS_newlstr $(LUA_ARCHIVE)
 else
 LUA_LIBRARY := $(call package_libs,$(LUA))
 endif

@@ -268,6 +268,6 @@ REDIS8 = {
     ),
 }
 UNSUPPORTED = {
-    "module": Form(9, 7, module_value("ReJSON-RL"), "none", "data of the module type ReJSON-RL"),
+    "module": Form(9, 7, module_value("TSDB-TYPE"), "none", "data of the module type TSDB-TYPE"),
     "vector-set": Form(12, 7, module_value("vectorset"), "none", "a vector set"),
 }

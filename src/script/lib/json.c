@@ -33,7 +33,7 @@ static struct json_settings *settings_of(lua_State *lua)
 static int cjson_encode(lua_State *lua)
 {
     luaL_argcheck(lua, lua_gettop(lua) == 1, 1, "expected 1 argument");
-    json_encode(lua, settings_of(lua));
+    cjson_encode_value(lua, settings_of(lua));
     return 1;
 }
 
@@ -41,7 +41,7 @@ static int cjson_decode(lua_State *lua)
 {
     luaL_argcheck(lua, lua_gettop(lua) == 1, 1, "expected 1 argument");
     luaL_checkstring(lua, 1);
-    json_decode(lua, settings_of(lua));
+    cjson_decode_value(lua, settings_of(lua));
     return 1;
 }
 

@@ -23,5 +23,5 @@ struct json_settings {
 };
 
 /* Each takes the value on top of the stack and pushes the result. */
-void json_encode(lua_State *lua, const struct json_settings *settings);
-void json_decode(lua_State *lua, const struct json_settings *settings);
+void cjson_encode_value(lua_State *lua, const struct json_settings *settings);
+void cjson_decode_value(lua_State *lua, const struct json_settings *settings);

@@ -1,127 +1,25 @@
-/* The text ends at its first zero byte, and Lua puts one after every string, so nothing here checks a length. */
+/* `cjson.decode`: the project's JSON parser, with cjson's looser numbers and its words for errors. */
 #include <stdlib.h>
 #include <strings.h>
 
+#include "base/json_parser.h"
 #include "script/lib/json.h"
 
 enum {
     SLOTS_PER_LEVEL = 3,
     EXACT_DIGITS = 15,
-    HIGH_SURROGATE = 0xD800,
-    LOW_SURROGATE = 0xDC00,
-    SURROGATE_BITS = 10,
-    FIRST_PAIRED = 0x10000,
 };
 
+/* The text ends at its first zero byte, and Lua puts one after every string, so strtod() may read it. */
 struct decoder {
     lua_State *lua;
     const struct json_settings *settings;
-    const char *text;
-    const char *at;
-    const char *expected; /* what an error says should have come */
+    struct json_parser parser;
 };
-
-static _Noreturn void refuse(const struct decoder *decoder, const char *found, const char *where)
-{
-    vm_fail(decoder->lua, "Expected %s but found %s at character %td", decoder->expected, found,
-            where - decoder->text + 1);
-}
-
-static char peek(struct decoder *decoder)
-{
-    while (*decoder->at == ' ' || *decoder->at == '\t' || *decoder->at == '\n' || *decoder->at == '\r')
-        decoder->at++;
-    return *decoder->at;
-}
 
 static bool is_digit(char c)
 {
     return c >= '0' && c <= '9';
-}
-
-/* The value of a "\uXXXX", or -1. */
-static int32_t read_code_unit(const char *escape)
-{
-    if (escape[0] != '\\' || escape[1] != 'u')
-        return -1;
-    int32_t unit = 0;
-    for (int i = 2; i < 6; i++) {
-        char c = ascii_lower(escape[i]);
-        if (!is_digit(c) && (c < 'a' || c > 'f'))
-            return -1;
-        unit = unit * 16 + (is_digit(c) ? c - '0' : c - 'a' + 10);
-    }
-    return unit;
-}
-
-static void append_utf8(struct buf *out, uint32_t code)
-{
-    static const uint8_t first_marks[] = { 0x00, 0xC0, 0xE0, 0xF0 };
-    int following = (code >= 0x80) + (code >= 0x800) + (code >= FIRST_PAIRED);
-    buf_append_byte(out, (char)(first_marks[following] | code >> 6 * following));
-    while (following-- > 0)
-        buf_append_byte(out, (char)(0x80 | (code >> 6 * following & 0x3F)));
-}
-
-static bool is_surrogate(int32_t unit, int32_t kind)
-{
-    return unit >= kind && unit < kind + (1 << SURROGATE_BITS);
-}
-
-static void take_unicode_escape(struct decoder *decoder, struct buf *out)
-{
-    const size_t size = strlen("\\uXXXX");
-    int32_t code = read_code_unit(decoder->at);
-    if (is_surrogate(code, HIGH_SURROGATE) && is_surrogate(read_code_unit(decoder->at + size), LOW_SURROGATE)) {
-        decoder->at += size;
-        code = FIRST_PAIRED + ((code - HIGH_SURROGATE) << SURROGATE_BITS) + read_code_unit(decoder->at) - LOW_SURROGATE;
-    }
-    if (code < 0 || is_surrogate(code, HIGH_SURROGATE) || is_surrogate(code, LOW_SURROGATE))
-        refuse(decoder, "invalid unicode escape code", decoder->at);
-    append_utf8(out, (uint32_t)code);
-    decoder->at += size;
-}
-
-static void take_escape(struct decoder *decoder, struct buf *out)
-{
-    static const char meanings[] = {
-        ['b'] = '\b', ['t'] = '\t', ['n'] = '\n', ['f'] = '\f', ['r'] = '\r', ['"'] = '"', ['/'] = '/', ['\\'] = '\\'
-    };
-    unsigned char letter = (unsigned char)decoder->at[1];
-    if (letter == 'u') {
-        take_unicode_escape(decoder, out);
-        return;
-    }
-    if (letter >= sizeof meanings || !meanings[letter])
-        refuse(decoder, "invalid escape code", decoder->at);
-    buf_append_byte(out, meanings[letter]);
-    decoder->at += 2;
-}
-
-static struct slice take_plain_characters(struct decoder *decoder)
-{
-    struct slice plain = { decoder->at, strcspn(decoder->at, "\"\\") };
-    decoder->at += plain.len;
-    return plain;
-}
-
-static void push_string(struct decoder *decoder)
-{
-    decoder->at++;
-    struct slice text = take_plain_characters(decoder);
-    if (*decoder->at == '\\') {
-        struct buf *out = vm_scratch(decoder->lua);
-        buf_append(out, text);
-        while (*decoder->at == '\\') {
-            take_escape(decoder, out);
-            buf_append(out, take_plain_characters(decoder));
-        }
-        text = buf_slice(out);
-    }
-    if (*decoder->at != '"')
-        refuse(decoder, "unexpected end of string", decoder->at);
-    decoder->at++;
-    vm_push_slice(decoder->lua, text);
 }
 
 static bool names_special_number(const char *text)
@@ -129,126 +27,141 @@ static bool names_special_number(const char *text)
     return strncasecmp(text, "inf", 3) == 0 || strncasecmp(text, "nan", 3) == 0;
 }
 
-/* Beyond JSON, and unless a setting forbids it, whatever strtod() reads: hex, a plus sign, leading zeros, inf and nan.
- */
-static void push_number(struct decoder *decoder)
+static bool is_at_number(struct decoder *decoder)
 {
-    const char *digits = decoder->at + (*decoder->at == '-');
+    char first = json_peek(&decoder->parser);
+    if (is_digit(first) || first == '-')
+        return true;
+    return first != '"' && decoder->settings->decodes_invalid_numbers &&
+           (first == '+' || names_special_number(decoder->parser.at));
+}
+
+/* Beyond JSON, and unless a setting forbids it, whatever strtod() reads: hex, a plus sign, leading zeros, inf, nan. */
+static bool read_number(struct decoder *decoder, double *number)
+{
+    const char *start = decoder->parser.at;
+    const char *digits = start + (*start == '-');
     bool is_loose =
         digits[0] == '0' ? is_digit(digits[1]) || ascii_lower(digits[1]) == 'x' : names_special_number(digits);
-    if (is_loose && !decoder->settings->decodes_invalid_numbers)
-        refuse(decoder, "invalid number", decoder->at);
-
     size_t count = 0;
-    double number = 0;
-    for (; count <= EXACT_DIGITS && is_digit(digits[count]); count++)
-        number = number * 10 + (digits[count] - '0');
+    for (*number = 0; count <= EXACT_DIGITS && is_digit(digits[count]); count++)
+        *number = *number * 10 + (digits[count] - '0');
     char *end = (char *)digits + count;
     if (count > 0 && count <= EXACT_DIGITS && (*end == ',' || *end == '}' || *end == ']'))
-        number = digits > decoder->at ? -number : number;
+        *number = digits > start ? -*number : *number;
     else
-        number = strtod(decoder->at, &end);
-    if (end == decoder->at)
-        refuse(decoder, "invalid number", decoder->at);
-    decoder->at = end;
-    lua_pushnumber(decoder->lua, number);
+        *number = strtod(start, &end);
+    if (end == start || (is_loose && !decoder->settings->decodes_invalid_numbers))
+        decoder->parser.fault = JSON_BAD_NUMBER;
+    else
+        decoder->parser.at = end;
+    return !decoder->parser.fault;
 }
 
-static bool take_word(struct decoder *decoder, const char *word)
-{
-    bool matches = strncmp(decoder->at, word, strlen(word)) == 0;
-    decoder->at += matches ? strlen(word) : 0;
-    return matches;
-}
-
-/* Anything but an array or an object. */
-static void push_scalar(struct decoder *decoder)
+/* cjson names the token that came instead of the expected one, so that is read now. */
+static const char *name_what_was_found(struct decoder *decoder)
 {
     static const char *const marks[] = {
-        ['\0'] = "T_END",    [','] = "T_COMMA",     [':'] = "T_COLON",  ['['] = "T_ARR_BEGIN",
-        [']'] = "T_ARR_END", ['{'] = "T_OBJ_BEGIN", ['}'] = "T_OBJ_END"
+        ['\0'] = "T_END", [','] = "T_COMMA", [':'] = "T_COLON", [']'] = "T_ARR_END", ['}'] = "T_OBJ_END"
     };
-    unsigned char first = (unsigned char)peek(decoder);
-    if (first == '"')
-        push_string(decoder);
-    else if (is_digit((char)first) || first == '-' ||
-             (decoder->settings->decodes_invalid_numbers && (first == '+' || names_special_number(decoder->at))))
-        push_number(decoder);
-    else if (take_word(decoder, "true") || take_word(decoder, "false"))
-        lua_pushboolean(decoder->lua, first == 't');
-    else if (take_word(decoder, "null"))
-        lua_pushlightuserdata(decoder->lua, NULL);
-    else
-        refuse(decoder, first < ARRAY_LEN(marks) && marks[first] ? marks[first] : "invalid token", decoder->at);
+    static const char *const kinds[] = {
+        [JSON_NULL] = "T_NULL",     [JSON_BOOLEAN] = "T_BOOLEAN", [JSON_DOUBLE] = "T_NUMBER",
+        [JSON_STRING] = "T_STRING", [JSON_ARRAY] = "T_ARR_BEGIN", [JSON_OBJECT] = "T_OBJ_BEGIN"
+    };
+    static const char *const faults[] = { [JSON_UNEXPECTED] = "invalid token",
+                                          [JSON_BAD_NUMBER] = "invalid number",
+                                          [JSON_OPEN_STRING] = "unexpected end of string",
+                                          [JSON_BAD_ESCAPE] = "invalid escape code",
+                                          [JSON_BAD_UNICODE_ESCAPE] = "invalid unicode escape code" };
+    struct json_parser *parser = &decoder->parser;
+    const char *start = parser->at;
+    unsigned char first = (unsigned char)*start;
+    if (parser->fault != JSON_UNEXPECTED)
+        return faults[parser->fault];
+    if (first < ARRAY_LEN(marks) && marks[first])
+        return marks[first];
+    parser->fault = JSON_FINE;
+    struct json_token token = { .kind = JSON_DOUBLE };
+    if (is_at_number(decoder) ? !read_number(decoder, &(double){ 0 }) : !json_read_value(parser, &token))
+        return faults[parser->fault];
+    parser->at = start;
+    return kinds[token.kind];
 }
 
-/* Fails, naming what comes instead, unless the next character is this one. */
-static void expect(struct decoder *decoder, char wanted, const char *description)
+static _Noreturn void refuse(struct decoder *decoder)
 {
-    static const char *const scalars[] = { [LUA_TBOOLEAN] = "T_BOOLEAN",
-                                           [LUA_TLIGHTUSERDATA] = "T_NULL",
-                                           [LUA_TNUMBER] = "T_NUMBER",
-                                           [LUA_TSTRING] = "T_STRING" };
-    decoder->expected = description;
-    if (LIKELY(peek(decoder) == wanted))
-        return;
-    const char *start = decoder->at;
-    push_scalar(decoder);
-    refuse(decoder, scalars[lua_type(decoder->lua, -1)], start);
+    static const char *const expectations[] = {
+        [JSON_EXPECTS_VALUE] = "value",
+        [JSON_EXPECTS_NAME] = "object key string",
+        [JSON_EXPECTS_COLON] = "colon",
+        [JSON_EXPECTS_ARRAY_END] = "comma or array end",
+        [JSON_EXPECTS_OBJECT_END] = "comma or object end",
+        [JSON_EXPECTS_END] = "the end",
+    };
+    const char *expected = expectations[decoder->parser.expected];
+    const char *found = name_what_was_found(decoder);
+    vm_fail(decoder->lua, "Expected %s but found %s at character %td", expected, found,
+            decoder->parser.at - decoder->parser.start + 1);
+}
+
+static void push_string(const struct decoder *decoder, const struct json_token *token)
+{
+    vm_push_slice(decoder->lua, token->has_escapes ? json_unquote(token->text, vm_scratch(decoder->lua))
+                                                   : (struct slice){ token->text.ptr + 1, token->text.len - 2 });
 }
 
 static void push_value(struct decoder *decoder, int depth);
 
-static void add_member(struct decoder *decoder, int depth)
-{
-    expect(decoder, '"', "object key string");
-    push_string(decoder);
-    expect(decoder, ':', "colon");
-    decoder->at++;
-    push_value(decoder, depth);
-    lua_rawset(decoder->lua, -3);
-}
-
 /* Whatever the setting says, Lua's bound on the stack of a C function ends the recursion. */
-static void push_table(struct decoder *decoder, int depth)
+static void push_table(struct decoder *decoder, bool is_array, int depth)
 {
     lua_State *lua = decoder->lua;
-    bool is_array = *decoder->at++ == '[';
-    char closer = is_array ? ']' : '}';
+    struct json_parser *parser = &decoder->parser;
     if (depth > decoder->settings->decode_depth || !lua_checkstack(lua, SLOTS_PER_LEVEL))
-        vm_fail(lua, "Found too many nested data structures (%d) at character %td", depth, decoder->at - decoder->text);
+        vm_fail(lua, "Found too many nested data structures (%d) at character %td", depth, parser->at - parser->start);
     lua_newtable(lua);
-    bool more = peek(decoder) != closer;
-    for (int count = 1; more; count++) {
-        if (is_array) {
-            push_value(decoder, depth);
-            lua_rawseti(lua, -2, count);
-        } else {
-            add_member(decoder, depth);
-        }
-        more = peek(decoder) == ',';
-        decoder->at += more;
+    struct json_token name;
+    for (size_t i = 0; is_array ? json_read_element(parser, i) : json_read_member(parser, i, &name); i++) {
+        vm_count_step(vm_of(lua), lua);
+        if (!is_array)
+            push_string(decoder, &name);
+        push_value(decoder, depth);
+        if (is_array)
+            lua_rawseti(lua, -2, (int)i + 1);
+        else
+            lua_rawset(lua, -3);
     }
-    expect(decoder, closer, is_array ? "comma or array end" : "comma or object end");
-    decoder->at++;
+    if (parser->fault)
+        refuse(decoder);
 }
 
 static void push_value(struct decoder *decoder, int depth)
 {
-    char first = peek(decoder);
-    decoder->expected = "value";
-    if (first == '[' || first == '{')
-        push_table(decoder, depth + 1);
+    struct json_token token = { .kind = JSON_DOUBLE };
+    double number = 0;
+    decoder->parser.expected = JSON_EXPECTS_VALUE;
+    if (is_at_number(decoder) ? !read_number(decoder, &number) : !json_read_value(&decoder->parser, &token))
+        refuse(decoder);
+    if (token.kind == JSON_DOUBLE)
+        lua_pushnumber(decoder->lua, number);
+    else if (token.kind == JSON_STRING)
+        push_string(decoder, &token);
+    else if (token.kind == JSON_BOOLEAN)
+        lua_pushboolean(decoder->lua, token.text.ptr[0] == 't');
+    else if (token.kind == JSON_NULL)
+        lua_pushlightuserdata(decoder->lua, NULL);
     else
-        push_scalar(decoder);
+        push_table(decoder, token.kind == JSON_ARRAY, depth + 1);
 }
 
-void json_decode(lua_State *lua, const struct json_settings *settings)
+void cjson_decode_value(lua_State *lua, const struct json_settings *settings)
 {
     struct slice text = vm_slice(lua, -1);
     if (text.len >= 2 && (!text.ptr[0] || !text.ptr[1]))
         vm_fail(lua, "JSON parser does not support UTF-16 or UTF-32");
-    struct decoder decoder = { .lua = lua, .settings = settings, .text = text.ptr, .at = text.ptr };
+    struct decoder decoder = { lua, settings, json_parser_of(slice_of(text.ptr)) };
+    decoder.parser.takes_any_bytes = true;
     push_value(&decoder, 0);
-    expect(&decoder, '\0', "the end");
+    if (!json_read_end(&decoder.parser))
+        refuse(&decoder);
 }

@@ -1,12 +1,13 @@
 #include <math.h>
 
 #include "base/decimal.h"
+#include "base/json_print.h"
 #include "base/number.h"
 #include "script/lib/json.h"
 
 enum {
     SLOTS_PER_LEVEL = 3,
-    DELETE_CHARACTER = 0x7F
+    STRING_PIECE = 64 * KIB
 };
 
 struct encoder {
@@ -21,33 +22,15 @@ static _Noreturn void refuse(const struct encoder *encoder, int index, const cha
     vm_fail(encoder->lua, "Cannot serialise %s: %s", luaL_typename(encoder->lua, index), reason);
 }
 
-static void encode_escape(struct buf *out, unsigned char byte)
-{
-    static const char letters[] = {
-        ['\b'] = 'b', ['\t'] = 't', ['\n'] = 'n', ['\f'] = 'f', ['\r'] = 'r', ['"'] = '"', ['/'] = '/', ['\\'] = '\\'
-    };
-    if (byte < sizeof letters && letters[byte])
-        buf_append(out, (struct slice){ (char[]){ '\\', letters[byte] }, 2 });
-    else
-        buf_printf(out, "\\u%04x", byte);
-}
-
+/* In pieces, since escapes may make it six times as long as the memory limit allows. */
 static void encode_string(struct encoder *encoder, struct slice text)
 {
-    struct buf *out = encoder->out;
-    size_t written = 0;
-    buf_append_byte(out, '"');
-    for (size_t i = 0; i < text.len; i++) {
-        unsigned char byte = (unsigned char)text.ptr[i];
-        if (LIKELY(byte >= ' ' && byte != '"' && byte != '/' && byte != '\\' && byte != DELETE_CHARACTER))
-            continue;
-        buf_append(out, slice_skip(slice_head(text, i), written));
-        encode_escape(out, byte);
-        written = i + 1;
-        lib_check_progress(encoder->lua, out, &encoder->checked);
+    buf_append_byte(encoder->out, '"');
+    for (size_t at = 0; at < text.len; at += STRING_PIECE) {
+        json_append_escaped(encoder->out, slice_head(slice_skip(text, at), STRING_PIECE), JSON_QUOTE_CJSON);
+        lib_check_progress(encoder->lua, encoder->out, &encoder->checked);
     }
-    buf_append(out, slice_skip(text, written));
-    buf_append_byte(out, '"');
+    buf_append_byte(encoder->out, '"');
 }
 
 static void encode_number(const struct encoder *encoder, int index)
@@ -160,7 +143,7 @@ static void encode_value(struct encoder *encoder, int depth)
     lib_check_progress(lua, encoder->out, &encoder->checked);
 }
 
-void json_encode(lua_State *lua, const struct json_settings *settings)
+void cjson_encode_value(lua_State *lua, const struct json_settings *settings)
 {
     struct encoder encoder = { lua, settings, vm_scratch(lua), 0 };
     encode_value(&encoder, 0);
