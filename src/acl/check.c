@@ -162,6 +162,19 @@ bool acl_may_read_all_keys(const struct acl_user *user, int db, const struct com
     return false;
 }
 
+bool acl_may_use_key(const struct acl_user *user, int db, const struct command_slot *command, size_t argc,
+                     const struct slice *argv, struct slice key, unsigned flags)
+{
+    for (size_t i = 0; i < user->selector_count; i++) {
+        struct verdict verdict = { .selector = user->selectors[i], .argv = &key };
+        if (!verdict.selector->all_keys)
+            judge_key(&verdict, 0, flags);
+        if (!verdict.denied && !judge(verdict.selector, db, command, argc, argv).denied)
+            return true;
+    }
+    return false;
+}
+
 bool acl_may_use_channel(const struct acl_user *user, struct slice channel, bool is_pattern)
 {
     for (size_t i = 0; i < user->selector_count; i++) {

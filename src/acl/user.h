@@ -61,6 +61,9 @@ bool acl_check_in(const struct acl_user *user, int db, const struct command_slot
 /* Does a selector allow this request and also reading every key, as SORT's BY and GET need? `user` may be NULL. */
 bool acl_may_read_all_keys(const struct acl_user *user, int db, const struct command_slot *command, size_t argc,
                            const struct slice *argv);
+/* The same for one key that the request does not name, with KEY_ACCESS or KEY_DELETE as `flags`. */
+bool acl_may_use_key(const struct acl_user *user, int db, const struct command_slot *command, size_t argc,
+                     const struct slice *argv, struct slice key, unsigned flags);
 bool acl_may_use_channel(const struct acl_user *user, struct slice channel, bool is_pattern);
 
 /* Appends "NOPERM " and the reason. */

@@ -30,6 +30,7 @@ struct services {
     struct latency *latency;
     struct monitors *monitors;
     struct scripting *scripting;
+    struct catalog *catalog;
     struct persistence *persistence;
     struct replication *replication;
     struct metrics *metrics;

@@ -8,6 +8,7 @@
 #include "keyspace/evict.h"
 #include "persist/child.h"
 #include "persist/libraries.h"
+#include "persist/module_state.h"
 #include "persist/origin.h"
 #include "value/digest.h"
 
@@ -23,6 +24,7 @@ struct persistence_parts {
     struct exec *exec;
     struct latency *latency;
     struct library_store libraries;
+    struct module_state module_state;
     struct digest (*digest)(const struct keyspace *keyspace);
 };
 

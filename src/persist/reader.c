@@ -154,7 +154,9 @@ static enum record_kind read_record(struct reader *reader, unsigned tag, struct 
         read_db_size(reader, record);
         return RECORD_DB_SIZE;
     case TAG_MODULE_STATE:
+        record->bytes = input->rest;
         skip_module_value(&reader->decoder, tag);
+        record->bytes.len -= input->rest.len;
         return RECORD_MODULE_STATE;
     default:
         record->key = input_string(input, &record->key_scratch);

@@ -5,12 +5,12 @@
 
 enum record_kind {
     RECORD_STRING,
-    RECORD_COLLECTION, /* `value` is the caller's */
-    RECORD_NO_VALUE,   /* a key of which nothing is left to hold */
-    RECORD_MODULE_STATE,
-    RECORD_PROPERTY, /* `key` and `bytes` */
-    RECORD_LIBRARY,  /* `bytes` */
-    RECORD_DB_SIZE,  /* `count` keys follow; all these counts together are within what the bytes can hold */
+    RECORD_COLLECTION,   /* `value` is the caller's */
+    RECORD_NO_VALUE,     /* a key of which nothing is left to hold */
+    RECORD_MODULE_STATE, /* `bytes`, from its id to its end mark */
+    RECORD_PROPERTY,     /* `key` and `bytes` */
+    RECORD_LIBRARY,      /* `bytes` */
+    RECORD_DB_SIZE,      /* `count` keys follow; all these counts together are within what the bytes can hold */
 };
 
 /* All zeros is ready for use. Its slices last until it is used again. */

@@ -1,4 +1,5 @@
 #include <inttypes.h>
+#include <stdio.h>
 
 #include "base/array.h"
 #include "base/clock.h"
@@ -227,8 +228,23 @@ static bool may_leave_out(struct loader *loader, const struct record *record)
     return may;
 }
 
+/* The reader has marked it as unsupported, which stands unless the state's owner takes it. */
+static void offer_module_state(struct loader *loader, const struct record *record)
+{
+    const struct module_state *state = &loader->storage->parts.module_state;
+    struct decoder *decoder = &loader->reader.decoder;
+    struct buf refusal = { 0 };
+    if (state->stage(state->owner, record->bytes, loader->load->depth == LOAD_NOTHING, &refusal))
+        decoder->unsupported[0] = '\0';
+    else if (refusal.len > 0)
+        snprintf(decoder->unsupported, sizeof decoder->unsupported, "%s", buf_text(&refusal));
+    buf_free(&refusal);
+}
+
 static bool take_record(struct loader *loader)
 {
+    if (UNLIKELY(loader->records[loader->waiting].kind == RECORD_MODULE_STATE))
+        offer_module_state(loader, &loader->records[loader->waiting]);
     bool acceptable =
         (loader->reader.db == loader->db_index || change_db(loader)) &&
         (!loader->reader.decoder.unsupported[0] || may_leave_out(loader, &loader->records[loader->waiting]));
@@ -316,6 +332,8 @@ bool snapshot_load(struct storage *storage, struct snapshot_load *load, struct b
         commit(&loader);
     else
         stage_discard(loader.stage);
+    if (!is_trial)
+        storage->parts.module_state.end_load(storage->parts.module_state.owner, loaded);
     loader_free(&loader);
     return loaded;
 }

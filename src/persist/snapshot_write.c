@@ -210,8 +210,10 @@ bool snapshot_write(struct storage *storage, struct snapshot_plan plan, output_s
     }
     if (plan.content != SNAPSHOT_NOTHING)
         storage->parts.libraries.each(storage->parts.libraries.owner, write_library, output);
-    if (plan.content == SNAPSHOT_EVERYTHING)
+    if (plan.content == SNAPSHOT_EVERYTHING) {
+        storage->parts.module_state.save(storage->parts.module_state.owner, output);
         write_databases(&writer, storage);
+    }
     output_byte(output, TAG_END);
     output_flush(output);
     output_little_endian(output, output->checksum, sizeof output->checksum);

@@ -3,6 +3,7 @@
 #include "persist/persistence.h"
 #include "script/library.h"
 #include "script/scripting.h"
+#include "search/catalog.h"
 #include "server/part.h"
 
 static void each_library(void *owner, library_visitor *visit, void *context)
@@ -39,6 +40,7 @@ static void create_persistence(struct services *services)
         .exec = services->exec,
         .latency = services->latency,
         .libraries = { each_library, replace_libraries, services },
+        .module_state = { catalog_save, catalog_rewrite, catalog_stage, catalog_end_load, services->catalog },
         .digest = digest_keyspace,
     });
 }

@@ -41,12 +41,18 @@ static void write_library(void *context, struct slice source)
     REWRITE_COMMAND(context, SLICE("FUNCTION"), SLICE("LOAD"), source);
 }
 
+static void write_command(void *context, size_t argc, const struct slice *argv)
+{
+    rewrite_command(context, argc, argv);
+}
+
 static bool write_as_commands(struct storage *storage, struct draft *draft)
 {
     const struct persistence_parts *parts = &storage->parts;
     struct base_writer writer = { .rewriter.output = { .sink = draft_write, .context = draft },
                                   .payload_style.compresses = storage->options.compresses };
     parts->libraries.each(parts->libraries.owner, write_library, &writer.rewriter);
+    parts->module_state.rewrite(parts->module_state.owner, write_command, &writer.rewriter);
     struct key_walk walk = {
         .storage = storage, .output = &writer.rewriter.output, .write = write_key, .context = &writer
     };

@@ -1,0 +1,172 @@
+#include "search/matcher.h"
+
+#include "net/scheduler.h"
+
+enum {
+    /* In nodes of the query that have been judged. */
+    EFFORT_PER_CLOCK_CHECK = 32,
+    /* A walk in the graph measures about so many distances for each vector that it keeps. */
+    DISTANCES_PER_HIT = 16,
+    /* Fewer candidates than this are measured one by one, which is exact and about as quick. */
+    GRAPH_CANDIDATES_MIN = 512,
+    /* A walk cannot pause, so a larger one gives way to measuring in slices. */
+    GRAPH_EFFORT_MAX = 4096,
+    GRAPH_REFUSALS_MAX = 8192,
+};
+
+void matcher_init(struct matcher *matcher, struct indexer *indexer)
+{
+    *matcher = (struct matcher){ .indexer = indexer, .index = indexer->index };
+    indexer->holds++;
+}
+
+void matcher_restart(struct matcher *matcher)
+{
+    link_remove(&matcher->watcher.link);
+    doc_set_clear(&matcher->watcher.changed);
+    doc_set_clear(&matcher->candidates);
+    buf_free(&matcher->expansion.resume_at);
+    matcher->expansion.node = 0;
+    matcher->is_gathered = matcher->is_changed = false;
+    matcher->position = 0;
+}
+
+void matcher_free(struct matcher *matcher)
+{
+    matcher_restart(matcher);
+    query_free(&matcher->query, matcher->index);
+    matcher->indexer->holds--;
+}
+
+bool matcher_prepare(struct matcher *matcher, int64_t deadline)
+{
+    if (matcher->is_gathered)
+        return true;
+    if (!link_is_listed(&matcher->watcher.link))
+        ring_append(&matcher->index->watchers, &matcher->watcher.link);
+    if (!candidates_expand(&matcher->query, matcher->index, &matcher->expansion, deadline))
+        return false;
+    matcher->is_exact = candidates_gather(&matcher->query, matcher->index, &matcher->candidates);
+    doc_set_unite(&matcher->candidates, &matcher->watcher.changed);
+    matcher->is_gathered = true;
+    return true;
+}
+
+void matcher_revisit_changes(struct matcher *matcher)
+{
+    doc_set_clear(&matcher->candidates);
+    matcher->candidates = matcher->watcher.changed;
+    matcher->watcher.changed = (struct doc_set){ 0 };
+    matcher->is_changed = true;
+    matcher->position = 0;
+}
+
+bool matcher_time_is_up(struct matcher *matcher, int64_t deadline)
+{
+    matcher->effort += (unsigned)matcher->query.nodes.count;
+    if (matcher->effort < EFFORT_PER_CLOCK_CHECK)
+        return false;
+    matcher->effort = 0;
+    return job_time_is_up(deadline);
+}
+
+static bool accepts(struct matcher *matcher, const struct document *document)
+{
+    bool is_changed = matcher->is_changed || doc_set_has(&matcher->watcher.changed, document->id);
+    if (is_changed)
+        candidates_expand_for(&matcher->query, matcher->index, document);
+    return ((matcher->is_exact && !is_changed) || judge_matches(&matcher->query, document)) &&
+           (!matcher->may_read || matcher->may_read(matcher->context, document_key(document)));
+}
+
+const struct document *matcher_confirm(struct matcher *matcher, uint32_t id)
+{
+    const struct document *document = indexer_freshen(matcher->indexer, id);
+    return document && accepts(matcher, document) ? document : NULL;
+}
+
+enum progress matcher_next(struct matcher *matcher, bool freshen, int64_t deadline, const struct document **document)
+{
+    if (!matcher_prepare(matcher, deadline))
+        return PROGRESS_WAIT;
+    /* The clock is read after each candidate, so that every call gets further. */
+    for (uint32_t id; (id = doc_set_next(&matcher->candidates, matcher->position)) != NO_DOC;) {
+        matcher->position = id + 1;
+        *document = freshen ? indexer_freshen(matcher->indexer, id) : index_document(matcher->index, id);
+        if (*document && accepts(matcher, *document))
+            return PROGRESS_READY;
+        if (matcher_time_is_up(matcher, deadline))
+            return PROGRESS_WAIT;
+    }
+    return PROGRESS_END;
+}
+
+struct graph_walk {
+    struct matcher *matcher;
+    size_t refusals;
+};
+
+/* Past the limit all are accepted, which ends the walk soon. Its result is then thrown away. */
+static bool accept_label(void *context, uint64_t label)
+{
+    struct graph_walk *walk = context;
+    struct matcher *matcher = walk->matcher;
+    if (walk->refusals > GRAPH_REFUSALS_MAX || (doc_set_has(&matcher->candidates, (uint32_t)label) &&
+                                                ((matcher->is_exact && !matcher->may_read) ||
+                                                 accepts(matcher, index_document(matcher->index, (uint32_t)label)))))
+        return true;
+    walk->refusals++;
+    return false;
+}
+
+bool matcher_narrow_to_nearest(struct matcher *matcher)
+{
+    const struct query_node *clause = matcher->query.nearest;
+    if (clause->field->vector.links == 0 || clause->vector.is_exact || matcher->candidates.count < GRAPH_CANDIDATES_MIN)
+        return false;
+    /* A document may have several of the nearest vectors, so one round may not find enough documents. */
+    for (size_t count = GREATER(clause->vector.count, 1);; count *= 4) {
+        size_t effort = GREATER(count, clause->vector.effort);
+        double share = (double)matcher->candidates.count / matcher->index->ids.count;
+        if (effort > GRAPH_EFFORT_MAX || (double)effort * DISTANCES_PER_HIT > matcher->candidates.count * share)
+            return false;
+        struct graph_walk walk = { matcher, 0 };
+        vector_hits hits = { 0 };
+        vector_query_search(
+            clause->vector.probe,
+            &(struct vector_search){ effort, clause->vector.radius, (uint32_t)effort, 0, accept_label, &walk }, &hits);
+        struct doc_set nearest = { 0 };
+        for (size_t i = 0; i < hits.count && nearest.count < clause->vector.count; i++)
+            doc_set_add(&nearest, (uint32_t)hits.items[i].label);
+        ARRAY_FREE(&hits);
+        if (walk.refusals <= GRAPH_REFUSALS_MAX && nearest.count == clause->vector.count) {
+            doc_set_clear(&matcher->candidates);
+            matcher->candidates = nearest;
+            return true;
+        }
+        doc_set_clear(&nearest);
+        if (walk.refusals > GRAPH_REFUSALS_MAX)
+            return false;
+    }
+}
+
+const struct query_node *matcher_find_yield(const struct matcher *matcher, struct slice name)
+{
+    ARRAY_EACH(node, &matcher->query.nodes) {
+        if ((*node)->kind == QUERY_VECTOR && (*node)->vector.yield.ptr && slice_equal((*node)->vector.yield, name))
+            return *node;
+    }
+    return NULL;
+}
+
+struct datum matcher_yield(const struct query_node *clause, const struct document *document)
+{
+    double distance;
+    bool found = judge_distance(clause, document, &distance) && distance <= clause->vector.radius;
+    return found ? datum_of_number(distance) : NULL_DATUM;
+}
+
+bool matcher_open(const struct matcher *matcher, const struct document *document, struct source *source)
+{
+    return source_open(source, matcher->indexer->keys, document_key(document), matcher->index->schema->key_type);
+}

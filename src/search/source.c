@@ -1,0 +1,72 @@
+#include "search/source.h"
+
+#include "search/arguments.h"
+#include "value/hash/hash.h"
+
+bool locator_init(struct locator *locator, enum key_type type, struct slice text, struct buf *error)
+{
+    if (type == KEY_TYPE_JSON)
+        return search_unsupported(error, "ON JSON");
+    *locator = (struct locator){ { mem_text(text), text.len } };
+    return true;
+}
+
+void locator_free(struct locator *locator)
+{
+    mem_free((void *)locator->text.ptr);
+}
+
+bool locator_is_plural(const struct locator *locator UNUSED)
+{
+    return false;
+}
+
+bool source_open(struct source *source, const struct source_keys *keys, struct slice key, enum key_type type)
+{
+    const struct entry *entry = db_peek(keys->db, key);
+    if (!entry || entry_type(entry) != VALUE_HASH || db_is_gone(keys->db, entry))
+        return false;
+    *source = (struct source){ keys->values, entry, type };
+    return true;
+}
+
+int64_t source_deadline(const struct source *source)
+{
+    int64_t deadline = entry_deadline(source->entry);
+    const struct value *value = entry_value(source->entry);
+    int64_t earliest = source->type == KEY_TYPE_HASH ? hash_earliest(value) : NO_DEADLINE;
+    if (earliest > source->values->gone_until)
+        return LESSER(deadline, earliest);
+    struct hash_iter iter;
+    hash_iter_start(&iter, value, source->values->gone_until);
+    for (struct hash_field field; hash_next(&iter, &field);)
+        deadline = LESSER(deadline, field.deadline);
+    return deadline;
+}
+
+bool source_values(const struct source *source, const struct locator *locator, datum_list *values)
+{
+    struct datum value = source_load(source, locator, LOAD_FIRST);
+    if (value.kind != DATUM_NULL)
+        ARRAY_PUSH(values, value);
+    return true;
+}
+
+struct datum source_load(const struct source *source, const struct locator *locator, enum load_form form UNUSED)
+{
+    if (!locator->text.ptr)
+        return NULL_DATUM;
+    if (slice_equal(locator->text, SLICE("__key")))
+        return datum_of_string(entry_key(source->entry));
+    struct hash_field field;
+    bool found = hash_get(source->values, entry_value(source->entry), locator->text, &field);
+    return found ? datum_of_string(field.value) : NULL_DATUM;
+}
+
+void source_each(const struct source *source, enum load_form form UNUSED, source_visitor *visit, void *context)
+{
+    struct hash_iter iter;
+    hash_iter_start(&iter, entry_value(source->entry), source->values->gone_until);
+    for (struct hash_field field; hash_next(&iter, &field);)
+        visit(context, field.name, field.value);
+}
