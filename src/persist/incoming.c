@@ -92,7 +92,7 @@ bool incoming_write(struct incoming *incoming, struct slice bytes)
 {
     incoming->size += bytes.len;
     if (is_in_memory(incoming) && !storage_has_memory_for(incoming->storage, incoming->size) && has_data(incoming) &&
- progress_data_is_whole(incoming->storage->progress)) {
+        progress_data_is_whole(incoming->storage->progress)) {
         log_notice("The old data and the primary's snapshot do not fit in memory together, so the old is dropped now");
         storage_drop_data(incoming->storage);
         storage_note_replaced(incoming->storage);

@@ -39,6 +39,7 @@ void payload_dump(struct buf *out, const struct entry *entry, struct payload_sty
 {
     struct output output = { .bytes = *out, .compresses = style.compresses };
     unsigned tag = encode_tag(entry, style.dialect);
+    output.for_redis_7 = style.dialect == RDB_DIALECT_REDIS_7 && encode_version(tag) < RDB_VERSION_REDIS_NEWEST;
     output_byte(&output, tag);
     encode_value(&output, entry, tag);
     end_output(&output, out);

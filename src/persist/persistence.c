@@ -232,10 +232,10 @@ void persistence_count_skipped(struct persistence *persistence)
     persistence->storage.stats.total_unsupported_skipped++;
 }
 
-bool persistence_write_snapshot(struct persistence *persistence, enum snapshot_content content, bool for_valkey,
-                                snapshot_sink *sink, void *context)
+bool persistence_write_snapshot(struct persistence *persistence, enum snapshot_content content,
+                                enum rdb_dialect dialect, snapshot_sink *sink, void *context)
 {
-    struct snapshot_plan plan = { .content = content, .dialect = for_valkey ? RDB_DIALECT_VALKEY : RDB_DIALECT_REDIS };
+    struct snapshot_plan plan = { .content = content, .dialect = dialect };
     return snapshot_write(&persistence->storage, plan, sink, context);
 }
 

@@ -10,6 +10,7 @@
 #include "persist/libraries.h"
 #include "persist/module_state.h"
 #include "persist/origin.h"
+#include "rdb/format.h"
 #include "value/digest.h"
 
 /* What persistence works with. It owns none of them. */
@@ -78,10 +79,9 @@ enum snapshot_content {
     SNAPSHOT_FUNCTIONS_ONLY,
     SNAPSHOT_NOTHING
 };
-/* Writes a whole snapshot, checksum included, in pieces of about 256 KB. For the `run` of a child's job. `for_valkey`
- * picks the dialect, if the data needs one. */
-bool persistence_write_snapshot(struct persistence *persistence, enum snapshot_content content, bool for_valkey,
-                                snapshot_sink *sink, void *context);
+/* Writes a whole snapshot, checksum included, in pieces of about 256 KB. For the `run` of a child's job. */
+bool persistence_write_snapshot(struct persistence *persistence, enum snapshot_content content,
+                                enum rdb_dialect dialect, snapshot_sink *sink, void *context);
 
 /*
  * The free disk space beyond what the next save or rewrite needs, which may be negative. `other_memory` is in use, but

@@ -1,6 +1,8 @@
 #include "base/clock.h"
+#include "base/log.h"
 #include "base/mem.h"
 #include "base/number.h"
+#include "base/text.h"
 #include "keyspace/usage.h"
 #include "persist/encode.h"
 #include "persist/snapshot.h"
@@ -8,6 +10,8 @@
 enum {
     KEYS_PER_REPORT = 1024,
     CACHE_LINE = 64,
+    DISPUTED_KEYS_NAMED = 10,
+    KEY_SHOWN_MAX = 200,
 };
 
 struct writer {
@@ -16,6 +20,7 @@ struct writer {
     enum rdb_dialect dialect;
     enum usage_kind usage;
     unsigned version;
+    size_t disputed_keys;
 };
 
 static void pass_key(struct key_walk *walk, const struct entry *entry)
@@ -157,6 +162,20 @@ static void write_usage(struct writer *writer, const struct entry *entry)
     }
 }
 
+static void name_disputed_key(struct writer *writer, const struct entry *entry)
+{
+    writer->output.has_disputed_item = false;
+    if (writer->dialect != RDB_DIALECT_REDIS || writer->version == RDB_VERSION_REDIS_NEWEST ||
+        writer->disputed_keys++ >= DISPUTED_KEYS_NAMED)
+        return;
+    struct buf key = { 0 };
+    text_append_quoted(&key, slice_head(entry_key(entry), KEY_SHOWN_MAX));
+    log_warning("The stream %s holds a value of a size that Redis 7 reads in another form than later servers. This "
+                "snapshot is for the later ones; `rdb-dialect redis7` writes one for Redis 7",
+                buf_text(&key));
+    buf_free(&key);
+}
+
 static void write_key(void *context, const struct entry *entry)
 {
     struct writer *writer = context;
@@ -171,6 +190,8 @@ static void write_key(void *context, const struct entry *entry)
     output_byte(output, tag);
     output_string(output, entry_key(entry));
     encode_value(output, entry, tag);
+    if (UNLIKELY(output->has_disputed_item))
+        name_disputed_key(writer, entry);
 }
 
 static void write_databases(struct writer *writer, struct storage *storage)
@@ -203,6 +224,7 @@ bool snapshot_write(struct storage *storage, struct snapshot_plan plan, output_s
     struct output *output = &writer.output;
     if (plan.content == SNAPSHOT_EVERYTHING)
         choose_version(&writer);
+    output->for_redis_7 = writer.dialect == RDB_DIALECT_REDIS_7;
     write_header(&writer, plan.is_log_base);
     if (!plan.is_log_base) {
         write_origin(output, &storage->hooks);

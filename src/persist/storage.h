@@ -10,8 +10,8 @@
     X(flag, compresses, "rdbcompression", .initial = "yes", .doc = "Compress long strings in snapshots.") \
     X(flag, sums, "rdbchecksum", .initial = "yes", .flags = OPTION_AT_START, \
       .doc = "End each snapshot with a checksum, and compare it when loading.") \
-    X(choice, dialect, "rdb-dialect", .initial = "redis", .choices = OPTION_CHOICES("redis", "valkey"), \
-      .doc = "Whose format to write when hash fields have deadlines. Other data is written so that both can read it.") \
+    X(choice, dialect, "rdb-dialect", .initial = "redis", .choices = OPTION_CHOICES("redis", "valkey", "redis7"), \
+      .doc = "Whose format to write for data that has no common one, such as deadlines on hash fields.") \
     X(flag, skips_unsupported, "rdb-skip-unsupported", .initial = "no", \
       .doc = "Load a file that has data which Ferry cannot hold, or logged commands that fail, and log what is left " \
              "out.") \

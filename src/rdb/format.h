@@ -15,7 +15,8 @@ enum rdb_version {
 
 enum rdb_dialect {
     RDB_DIALECT_REDIS,
-    RDB_DIALECT_VALKEY
+    RDB_DIALECT_VALKEY,
+    RDB_DIALECT_REDIS_7 /* differs from Redis 8.8 only as rdb/listpack.h says */
 };
 
 enum {

@@ -25,6 +25,10 @@ static void add_item(struct listpack *listpack, uint64_t head, size_t head_size,
         memcpy(out + head_size, contents.ptr, contents.len);
     size_t size = head_size + contents.len;
     size_t back_size = listpack_back_size(size);
+    if (UNLIKELY(back_size > 1 && listpack_back_size(size + 1) > back_size)) {
+        listpack->has_disputed_item = true;
+        back_size += listpack->for_redis_7;
+    }
     for (size_t i = 0; i < back_size; i++) {
         size_t bits = (size >> (LISTPACK_BACK_BITS * (back_size - 1 - i))) % BACK_MORE;
         out[size + i] = (char)(i == 0 ? bits : bits | BACK_MORE);

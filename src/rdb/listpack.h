@@ -37,6 +37,12 @@ static inline size_t listpack_back_size(size_t item_size)
 struct listpack {
     struct buf bytes;
     size_t count;
+    /*
+     * An item of 2^14 - 1, 2^21 - 1 or 2^28 - 1 bytes has no common form. Redis 7 needs a zero before the size for
+     * walking back, and Redis 8.8 and Valkey 9.1 refuse one.
+     */
+    bool for_redis_7;
+    bool has_disputed_item; /* stays set */
 };
 
 void listpack_begin(struct listpack *listpack);

@@ -13,6 +13,8 @@ struct output {
     void *context;
     bool compresses;
     bool sums;
+    bool for_redis_7; /* these two are as in rdb/listpack.h */
+    bool has_disputed_item;
     uint64_t checksum; /* of what the sink has had */
     int error;         /* the errno of the sink's failure, after which it gets no more */
     unsigned failed_compressions;

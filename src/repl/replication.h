@@ -59,6 +59,7 @@ struct replica_traits {
     bool reads_end_mark; /* takes a snapshot whose length is not known beforehand */
     bool learns_new_id;  /* takes the stream's name in +CONTINUE */
     bool is_valkey;
+    bool is_redis_8;
     bool snapshot_only;
     enum snapshot_content content;
 };

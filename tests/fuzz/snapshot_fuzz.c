@@ -62,7 +62,8 @@ void fuzz_one(struct slice input)
     if (load(services, input)) {
         struct digest first = digest_keyspace(services->keyspace);
         struct buf written = { 0 };
-        ASSERT(persistence_write_snapshot(services->persistence, SNAPSHOT_EVERYTHING, input.len % 2, gather, &written));
+        ASSERT(persistence_write_snapshot(services->persistence, SNAPSHOT_EVERYTHING, (enum rdb_dialect)(input.len % 3),
+                                          gather, &written));
         ASSERT(load(services, buf_slice(&written)));
         struct digest second = digest_keyspace(services->keyspace);
         ASSERT(memcmp(&first, &second, sizeof first) == 0);

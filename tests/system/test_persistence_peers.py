@@ -5,6 +5,7 @@ import subprocess
 import pytest
 from harness import dump_keyspace
 from harness.persistence import FIELD_DEADLINES, LIBRARY, every_type, files_of, put_files, rewrite
+from harness.replication import wait_in_step
 
 PEERS = [
     ("redis 7.2", None),
@@ -112,3 +113,30 @@ def test_the_digest_is_that_of_redis(client, start_server, peer):
     keys = client.call("KEYS", "*")
     for command in [("DEBUG", "DIGEST-VALUE", *keys), ("DEBUG", "DIGEST")]:
         assert client.call(*command) == redis.call(*command)
+
+
+ODD_VALUE = b"x" * 16378
+
+
+def assert_reads_odd_value(server):
+    assert server.client().call("XREVRANGE", "odd", "+", "-")[1] == [b"1-1", [b"f", ODD_VALUE]]
+
+
+@pytest.mark.parametrize(
+    ("need", "dialect"), [("redis 7.2", "redis7"), ("redis 8.8", "redis"), ("valkey 9.1", "valkey")]
+)
+def test_a_stream_value_without_a_common_form_is_written_for_its_reader(make_server, peer, need, dialect):
+    ours = make_server(tcp=True, rdb_dialect=dialect, repl_diskless_sync_delay=0).start()
+    client = ours.client()
+    client.pipeline([("XADD", "odd", "1-1", "f", ODD_VALUE), ("XADD", "odd", "2-1", "f", "v"), ("SAVE",)])
+    assert ('The stream "odd"' in ours.log()) == (dialect == "redis")
+    theirs = put_files(make_server(program=peer(need), tcp=True), files_of(ours)).start()
+    assert_reads_odd_value(theirs)
+    theirs.client().call("RESTORE", "odd", 0, client.call("DUMP", "odd"), "REPLACE")
+    assert_reads_odd_value(theirs)
+
+    client.call("CONFIG", "SET", "rdb-dialect", "redis" if dialect == "redis7" else "redis7")
+    theirs.client().call("REPLICAOF", "127.0.0.1", ours.port)
+    wait_in_step(ours, theirs)
+    assert_reads_odd_value(theirs)
+    assert_reads_odd_value(ours.restart())

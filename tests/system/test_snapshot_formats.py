@@ -186,3 +186,11 @@ def test_check_summarises_a_snapshot_and_never_changes_it(tmp_path):
     assert status == 1 and 'in key "h", the data ends too soon. A snapshot cannot be repaired' in report
     assert path.read_bytes() == contents[:-12]
     assert check(tmp_path / "absent.rdb") == (1, f"{tmp_path}/absent.rdb: No such file or directory\nFAILED\n")
+
+
+@pytest.mark.parametrize(("length", "loads"), [(0, False), (1, True), (3, True)])
+def test_a_streams_stated_length_may_be_too_high(server, client, length, loads):
+    node = listpack([1, 0, 1, b"f", 0, 2, 0, 0, b"v", 4])
+    body = lengths(1) + strings((1).to_bytes(8, "big") + bytes(8)) + node + lengths(length, 1, 0, 0)
+    assert (load(server, rdb.snapshot(rdb.record(b"log", 15, body), version=9)) == "OK") == loads
+    assert client.call("XLEN", "log") == loads

@@ -35,6 +35,7 @@ static bool set_trait(struct call *call, struct replica_traits *traits, struct s
     } else if (slice_is(name, "capa")) {
         traits->reads_end_mark |= slice_is(value, "eof");
         traits->learns_new_id |= slice_is(value, "psync2");
+        traits->is_redis_8 |= slice_is(value, "rdb-channel-repl");
     } else if (slice_is(name, "version")) {
         traits->is_valkey = true;
     } else if (slice_is(name, "rdb-only")) {

@@ -23,7 +23,7 @@ enum {
 
 struct snapshot_kind {
     bool piped;
-    bool for_valkey;
+    enum rdb_dialect dialect;
     enum snapshot_content content;
 };
 
@@ -40,17 +40,25 @@ struct transfer {
     char chunk[CHUNK_SIZE];
 };
 
+/* A tool that only fetches a snapshot says nothing about the server that will read it. */
+static enum rdb_dialect dialect_for(const struct replica_traits *traits)
+{
+    if (traits->is_valkey)
+        return RDB_DIALECT_VALKEY;
+    return traits->is_redis_8 || traits->snapshot_only ? RDB_DIALECT_REDIS : RDB_DIALECT_REDIS_7;
+}
+
 static struct snapshot_kind kind_for(const struct replica *replica)
 {
     const struct replica_traits *traits = &replica->traits;
-    return (struct snapshot_kind){ replica->primary->options->diskless && traits->reads_end_mark, traits->is_valkey,
+    return (struct snapshot_kind){ replica->primary->options->diskless && traits->reads_end_mark, dialect_for(traits),
                                    traits->content };
 }
 
 static bool waits_for(const struct replica *replica, struct snapshot_kind kind)
 {
     struct snapshot_kind own = kind_for(replica);
-    return replica->state == REPLICA_WAITING && own.piped == kind.piped && own.for_valkey == kind.for_valkey &&
+    return replica->state == REPLICA_WAITING && own.piped == kind.piped && own.dialect == kind.dialect &&
            own.content == kind.content;
 }
 
@@ -196,7 +204,7 @@ static bool run_child(void *owner)
 {
     struct transfer *transfer = owner;
     return persistence_write_snapshot(transfer->primary->parts->persistence, transfer->kind.content,
-                                      transfer->kind.for_valkey, write_piece, transfer);
+                                      transfer->kind.dialect, write_piece, transfer);
 }
 
 static void child_done(void *owner, enum child_outcome outcome)

@@ -116,13 +116,14 @@ static void write_entries(struct output *output, const struct stream *stream)
         count++;
     output_length(output, count);
 
-    struct listpack node = { 0 };
+    struct listpack node = { .for_redis_7 = output->for_redis_7 };
     stream_walk(stream, STREAM_ID_MIN, STREAM_ID_MAX, false, &nodes.iter);
     while (next_node(&nodes)) {
         output_length(output, sizeof(struct stream_id));
         write_raw_id(output, nodes.entries[0].id);
         output_string(output, pack_node(&node, &nodes));
     }
+    output->has_disputed_item |= node.has_disputed_item;
     buf_free(&node.bytes);
 }
 

@@ -153,7 +153,8 @@ static void read_history(struct input *input, unsigned tag, struct stream *strea
         history.max_deleted_id = read_id(input);
         history.entries_added = input_length(input);
     }
-    if (length != stream->length || history.entries_added > INT64_MAX || !stream_restore_history(stream, &history))
+    /* Redis 7.0 and older have saved lengths that are too high. Only the entries count. */
+    if (length < stream->length || history.entries_added > INT64_MAX || !stream_restore_history(stream, &history))
         input_fail(input, "a stream's length or last ID does not agree with its entries");
 }
 
