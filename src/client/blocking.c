@@ -38,9 +38,7 @@ struct wait {
     struct suspension suspension;
     struct buf unwanted_reply;
 
-    struct command_slot *command;
-    size_t argc;
-    struct slice *argv;
+    struct waited_command waited;
     enum value_type type;
     size_t place_count;
     struct place places[];
@@ -65,6 +63,8 @@ struct blocking {
     struct keyspace_listener listener; /* listens while any client waits for a key */
     struct map **queues;               /* for each database, made on first use */
     struct link changed;
+    waited_command_ended *command_ended;
+    void *command_ended_owner;
 };
 
 static bool is_open(const struct line *line)
@@ -111,12 +111,14 @@ static void end_wait(void *owner, struct client *client)
         drop_line_if_empty(place->line);
         drop_queue_if_empty(blocking, queue);
     }
+    if (wait->waited.command && blocking->command_ended)
+        blocking->command_ended(blocking->command_ended_owner, client, &wait->waited);
     if (wait->suspension.ended)
         wait->suspension.ended(wait->suspension.owner, client);
     task_free(wait->timer);
     task_free(wait->recheck);
     buf_free(&wait->unwanted_reply);
-    mem_free(wait->argv);
+    mem_free(wait->waited.argv);
     mem_free(wait);
 }
 
@@ -156,6 +158,21 @@ static struct wait *begin_wait(struct blocking *blocking, struct client *client,
 void blocking_suspend(struct blocking *blocking, struct client *client, const struct suspension *suspension)
 {
     begin_wait(blocking, client, suspension, 0);
+}
+
+void blocking_on_command_end(struct blocking *blocking, waited_command_ended *ended, void *owner)
+{
+    blocking->command_ended = ended;
+    blocking->command_ended_owner = owner;
+}
+
+void blocking_add_time(struct client *client, struct command_slot *command, size_t argc, const struct slice *argv,
+                       uint64_t nanoseconds)
+{
+    struct waited_command *waited = &client->wait->waited;
+    if (!waited->command)
+        *waited = (struct waited_command){ command, argc, mem_slices(argv, argc) };
+    waited->nanoseconds += nanoseconds;
 }
 
 bool blocking_may_never_end(const struct client *client)
@@ -268,9 +285,7 @@ void blocking_wait_for_keys(struct blocking *blocking, struct client *client, st
 {
     struct suspension suspension = { .timeout_ms = request->timeout_ms, .timed_out = reply_nothing_came };
     struct wait *wait = begin_wait(blocking, client, &suspension, request->key_count);
-    wait->command = command;
-    wait->argc = request->argc;
-    wait->argv = mem_slices(request->argv, request->argc);
+    blocking_add_time(client, command, request->argc, request->argv, 0);
     wait->type = request->type;
     for (size_t i = 0; i < request->key_count; i++)
         join_queue(wait, request->keys[i], request->group);
@@ -310,7 +325,7 @@ static void serve_line(struct blocking *blocking, const struct line *line, block
         if ((is_open(line) && entry_type(entry) != wait->type) || client_is_closing(client) ||
             conn_peer_left(client->conn))
             continue;
-        if (retry(owner, client, wait->command, wait->argc, wait->argv))
+        if (retry(owner, client, wait->waited.command, wait->waited.argc, wait->waited.argv))
             blocking_finish(blocking, client);
         else if (!is_open(line))
             return; /* the group has nothing for those behind either */

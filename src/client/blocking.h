@@ -56,6 +56,20 @@ void blocking_interrupt_all(struct blocking *blocking, const char *error);
 void blocking_output_sent(const struct client *client);
 
 /* The rest is for exec. */
+
+/* A command that waited, with the time that it ran before and during the wait. */
+struct waited_command {
+    struct command_slot *command;
+    size_t argc;
+    struct slice *argv;
+    uint64_t nanoseconds;
+};
+typedef void waited_command_ended(void *owner, const struct client *client, const struct waited_command *waited);
+void blocking_on_command_end(struct blocking *blocking, waited_command_ended *ended, void *owner);
+/* Adds to the time of the command for which the client waits. */
+void blocking_add_time(struct client *client, struct command_slot *command, size_t argc, const struct slice *argv,
+                       uint64_t nanoseconds);
+
 void blocking_wait_for_keys(struct blocking *blocking, struct client *client, struct command_slot *command,
                             const struct key_wait *request);
 bool blocking_has_changes(const struct blocking *blocking);

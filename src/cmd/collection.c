@@ -4,6 +4,8 @@ enum {
     LEAST_BULK_BYTES = sizeof "$0\r\n\r\n" - 1,
     /* Picks with repeats are made this many at a time, so that a reply that grows too long is given up soon. */
     PICK_BATCH = 16384,
+    /* A reply of picks that reaches this size has its final size worked out before it grows further. */
+    MEASURE_FROM = 16 * MIB,
 };
 
 struct index_range index_range_clip(int64_t start, int64_t stop, size_t total)
@@ -41,10 +43,19 @@ bool call_multi_pop(struct call *call, size_t index, const char *const ends[2], 
            (left == 3 || call_fail(call, ERR_SYNTAX));
 }
 
+static void drop_measured(struct picks *picks)
+{
+    struct buf *out = picks->call->reply->out;
+    picks->measured_bytes += out->len - picks->byte_limit;
+    out->len = picks->byte_limit;
+}
+
 bool picks_admit(struct picks *picks)
 {
     struct reply *reply = picks->call->reply;
-    if (reply->out->len > picks->byte_limit)
+    if (picks->measures)
+        drop_measured(picks);
+    else if (reply->out->len > picks->byte_limit)
         return false;
     if (picks->pairs)
         reply_pair(reply);
@@ -65,24 +76,51 @@ static bool parse_picks(struct call *call, const char *keyword, struct picks *pi
     return !picks->pairs || *count <= INT64_MAX / 2 || call_fail(call, "ERR value is out of range");
 }
 
-/* False, with the error sent in place of the reply, if the picks pass what the client may be sent. */
-static bool pick_with_repeats(struct picks *picks, size_t count, picker *pick)
+/* The mean size of a pick in the reply. Each element is written once and dropped again. */
+static size_t mean_pick_size(const struct picks *picks, picker *pick)
 {
-    struct call *call = picks->call;
-    if (!call_reply_fits(call, count, (picks->pairs ? 2 : 1) * (size_t)LEAST_BULK_BYTES))
-        return false;
-    size_t start = call->reply->out->len;
-    size_t room = client_reply_room(call->client);
-    picks->byte_limit = start + LESSER(room, SIZE_MAX - start);
-    for (size_t done = 0; done < count && picks->written == done;) {
+    struct picks all = *picks;
+    all.distinct = all.measures = true;
+    all.written = 0;
+    all.byte_limit = picks->call->reply->out->len;
+    pick(&all, value_count(all.source));
+    drop_measured(&all);
+    return all.measured_bytes / GREATER(all.written, 1);
+}
+
+/* Goes on until `count` picks are written, or the reply is longer than `byte_limit`. */
+static void pick_until(struct picks *picks, size_t count, size_t byte_limit, picker *pick)
+{
+    picks->byte_limit = byte_limit;
+    for (size_t done = picks->written; done < count && picks->written == done;) {
         size_t batch = LESSER(count - done, (size_t)PICK_BATCH);
         pick(picks, batch);
         done += batch;
     }
-    size_t size = call->reply->out->len - start;
+}
+
+/* False, with the error sent in place of the reply, if the picks pass what the client may be sent. */
+static bool pick_with_repeats(struct picks *picks, size_t count, picker *pick)
+{
+    struct call *call = picks->call;
+    struct buf *out = call->reply->out;
+    if (!call_reply_fits(call, count, (picks->pairs ? 2 : 1) * (size_t)LEAST_BULK_BYTES))
+        return false;
+
+    size_t start = out->len;
+    size_t room = client_reply_room(call->client);
+    pick_until(picks, count, start + LESSER(room, (size_t)MEASURE_FROM), pick);
+    size_t size = out->len - start;
+    if (size > MEASURE_FROM && size <= room && picks->written < count) {
+        size += (count - picks->written) * mean_pick_size(picks, pick);
+        if (size <= room) {
+            pick_until(picks, count, start + room, pick);
+            size = out->len - start;
+        }
+    }
     if (size <= room)
         return true;
-    call->reply->out->len = start;
+    out->len = start;
     return call_reply_fits(call, 1, size);
 }
 

@@ -33,6 +33,8 @@ struct picks {
     bool pairs; /* the keyword was given */
     size_t written;
     size_t byte_limit;
+    bool measures; /* what is written past `byte_limit` is only added to `measured_bytes` */
+    size_t measured_bytes;
 };
 /* Picks up to `count` elements, and for each one calls picks_admit() and then writes it, or its two halves. */
 typedef void picker(struct picks *picks, size_t count);

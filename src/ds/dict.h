@@ -137,6 +137,8 @@ struct dict_iter {
     struct dict_link *next;
 };
 void *dict_next(struct dict_iter *iter);
+/* While held, a dict neither migrates nor starts a resize, so a walk survives lookups. It must not be written to. */
+void dict_hold(struct dict *dict, bool held);
 
 /* Each entry about equally likely; NULL if empty. Quick also in a sparse table. */
 void *dict_random(const struct dict *dict);

@@ -61,6 +61,7 @@ struct dict {
     void *hint;
     uint32_t shrink_delay; /* removals until a shrink that would have piled up chains is considered again */
     uint8_t prefetch_count;
+    bool held;
     bool overloaded; /* this rehash goes on during writes even while a child lives */
 };
 

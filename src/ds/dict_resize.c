@@ -290,8 +290,17 @@ static void move_bucket(struct dict *dict, size_t index)
     from->buckets[index] = 0;
 }
 
+void dict_hold(struct dict *dict, bool held)
+{
+    struct link *list = dict_is_rehashing(dict) ? &dict->env->rehashing : &dict->env->postponed;
+    dict->held = held;
+    move_to_list(dict, held ? NULL : list);
+}
+
 NOINLINE void dict_migrate(struct dict *dict)
 {
+    if (UNLIKELY(dict->held))
+        return;
     struct dict_table *from = &dict->tables[0];
     size_t start = (size_t)dict->rehash_index;
     size_t end = LESSER(start + EMPTY_RUN_MAX, from->size);

@@ -5,7 +5,14 @@ FLATTEN bool call_find_entry(struct call *call, struct slice key, enum value_typ
                              struct entry **entry)
 {
     *entry = db_find(call->db, key, lookup_flags);
-    return !*entry || LIKELY(entry_type(*entry) == type) || call_fail(call, ERR_WRONG_TYPE);
+    if (!*entry)
+        return true;
+    if (UNLIKELY(entry_type(*entry) != type))
+        return call_fail(call, ERR_WRONG_TYPE);
+    /* Every field that a command writes is among its arguments. */
+    if (type == VALUE_HASH && (lookup_flags & LOOKUP_PURGE))
+        *entry = db_purge_fields(call->db, *entry, call->argv + 2, call->argc - 2);
+    return true;
 }
 
 static FLATTEN bool find_value(struct call *call, struct slice key, enum value_type type, unsigned lookup_flags,

@@ -16,7 +16,6 @@ enum call_flag {
     CALL_RETRY = 1 << 1,  /* run again after waiting for keys */
     CALL_WAITS = 1 << 2,
     CALL_OWN_PROPAGATION = 1 << 3,
-    CALL_JOB = 1 << 4, /* it goes on as a job; see exec/command_job.h */
 };
 
 struct call {

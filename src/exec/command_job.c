@@ -2,8 +2,6 @@
 
 #include "base/mem.h"
 #include "exec/internal.h"
-#include "exec/latency.h"
-#include "exec/slowlog.h"
 
 enum {
     /* With this much output unsent, a job that streams its reply waits for the socket. */
@@ -16,7 +14,6 @@ struct command_job {
     void *state;
     struct job *job;
     struct keyspace_listener listener;
-    uint64_t nanoseconds;
 };
 
 static bool writes(const struct call *call)
@@ -56,7 +53,7 @@ static bool run_step(struct command_job *job, int64_t deadline)
 
     uint64_t nanoseconds = clock_ticks_to_ns(clock_ticks() - start);
     call->command->stats.nanoseconds += nanoseconds;
-    job->nanoseconds += nanoseconds;
+    blocking_add_time(call->client, call->command, call->argc, call->argv, nanoseconds);
     return more;
 }
 
@@ -119,9 +116,6 @@ static void on_ended(void *owner, struct client *client)
 {
     struct command_job *job = owner;
     const struct call *call = &job->call;
-    const struct exec_parts *parts = &call->exec->parts;
-    latency_note_command(parts->latency, call->command, job->nanoseconds);
-    slowlog_note(parts->slowlog, client, call->command->row, call->argc, call->argv, job->nanoseconds);
     job->type->free(job->state);
     client->flags &= ~(uint32_t)CLIENT_MID_REPLY;
     if (client->held_pushes.data && !conn_is_closing(client->conn))
@@ -147,15 +141,13 @@ void call_start_job(struct call *call, const struct command_job_type *type, void
         call_run_job_now(call, type, state);
         return;
     }
-    call->flags |= CALL_JOB;
     struct command_job *job = mem_alloc(sizeof *job);
     struct job_type job_type = { step, JOB_NORMAL, writes(call) ? JOB_PAUSED_WRITES : 0 };
     *job = (struct command_job){ .call = *call,
                                  .type = type,
                                  .state = state,
                                  .job = job_new(call->exec->parts.scheduler, &job_type, job),
-                                 .listener = { .replaced = on_replaced, .swapped = on_swapped, .owner = job },
-                                 .nanoseconds = clock_ticks_to_ns(clock_ticks() - call->exec->last_ticks) };
+                                 .listener = { .replaced = on_replaced, .swapped = on_swapped, .owner = job } };
     job->call.argv = mem_slices(call->argv, call->argc);
     keyspace_listen(call->keyspace, &job->listener);
     job_wake(job->job);

@@ -33,6 +33,7 @@ struct exec *exec_new(const struct exec_parts *parts)
     exec->retrier = task_new(parts->loop, release_postponed, exec);
     exec->error_counts = map_new(exec->values->dicts, mem_free);
     exec_register_counts(exec);
+    blocking_on_command_end(parts->blocking, exec_record_waited, exec);
     loop_add_hook(parts->loop, LOOP_SETTLED, exec_note_writes_passed_on, exec);
     exec->listener = exec_listener(exec);
     keyspace_listen(parts->keyspace, &exec->listener);

@@ -60,6 +60,8 @@ void exec_send_refusal(struct exec *exec, struct client *client, const struct re
 
 /* run.c */
 void exec_read_clock(struct exec *exec);
+/* A command that waited is one entry in the slow log and the latency histogram, when it ends. */
+waited_command_ended exec_record_waited;
 /* Sets the keyspace's time and its way with deadlines, for this client's commands or, with NULL, for upkeep. */
 void exec_set_expiry_mode(struct exec *exec, const struct client *client);
 

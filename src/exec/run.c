@@ -101,10 +101,19 @@ static inline void record_time(struct exec *exec, const struct call *call, uint6
         command->stats.calls++;
         exec->counts.total_commands_processed++;
     }
-    if (UNLIKELY(call->flags & CALL_JOB))
+    if (UNLIKELY(call->client->wait)) {
+        blocking_add_time(call->client, command, call->argc, call->argv, nanoseconds);
         return;
+    }
     latency_note_command(exec->parts.latency, command, nanoseconds);
     slowlog_note(exec->parts.slowlog, call->client, command->row, call->argc, call->argv, nanoseconds);
+}
+
+void exec_record_waited(void *owner, const struct client *client, const struct waited_command *waited)
+{
+    const struct exec_parts *parts = &((struct exec *)owner)->parts;
+    latency_note_command(parts->latency, waited->command, waited->nanoseconds);
+    slowlog_note(parts->slowlog, client, waited->command->row, waited->argc, waited->argv, waited->nanoseconds);
 }
 
 static inline void follow_write(struct exec *exec, const struct call *call, int db)

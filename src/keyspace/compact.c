@@ -58,9 +58,11 @@ static void start_if_worthwhile(struct compaction *compaction, const struct slab
     }
 }
 
-static uint64_t compact_value(const struct entry *entry, uint64_t cursor)
+static uint64_t compact_value(struct keyspace *keyspace, const struct entry *entry, uint64_t cursor)
 {
     struct value *value = entry ? entry_value(entry) : NULL;
+    if (value && keyspace->pins.count > 0 && pins_find(&keyspace->pins, value))
+        return 0;
     const struct value_kind *kind = value ? value_kind(value->type) : NULL;
     return kind && kind->compact ? kind->compact(value, cursor) : 0;
 }
@@ -70,7 +72,7 @@ static void *move_entry(void *context, void *object)
     struct keyspace *keyspace = context;
     struct entry *entry = slab_compact(object, entry_shell_size(object));
     keyspace->counts.compacted += entry != object;
-    uint64_t cursor = compact_value(entry, 0);
+    uint64_t cursor = compact_value(keyspace, entry, 0);
     if (cursor != 0) {
         struct slice key = entry_key(entry);
         struct big_value *big = mem_alloc(sizeof *big + key.len);
@@ -84,7 +86,8 @@ static void *move_entry(void *context, void *object)
 static void go_on_with_big_value(struct compaction *compaction, const struct db *db)
 {
     struct big_value *big = CONTAINER_OF(compaction->big_values.next, struct big_value, link);
-    big->cursor = compact_value(dict_peek(db->keys.dict, (struct slice){ big->key, big->key_size }), big->cursor);
+    big->cursor =
+        compact_value(db->keyspace, dict_peek(db->keys.dict, (struct slice){ big->key, big->key_size }), big->cursor);
     if (big->cursor == 0)
         mem_free(CONTAINER_OF(ring_take_first(&compaction->big_values), struct big_value, link));
 }
@@ -111,8 +114,10 @@ static void next_db(struct keyspace *keyspace)
 {
     struct compaction *compaction = &keyspace->compaction;
     compaction->db_done = false;
-    if (++compaction->db < keyspace->db_count)
-        return;
+    while (++compaction->db < keyspace->db_count) {
+        if (keyspace->dbs[compaction->db].is_listed)
+            return;
+    }
     compaction->db = 0;
     bool has_gained = slab_usage().emptied >= compaction->at_start.holes / HOLES_PER_GAIN;
     compaction->holes_left = has_gained ? 0 : compaction->at_start.holes;

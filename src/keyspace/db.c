@@ -67,6 +67,8 @@ struct entry *db_find(struct db *db, struct slice key, unsigned lookup_flags)
         entry = db_settle(db, entry, lookup_flags & LOOKUP_PURGE);
 
     if (entry) {
+        if (lookup_flags & LOOKUP_PURGE)
+            release_pins(keyspace, entry);
         if (lookup_flags & LOOKUP_STAMP)
             usage_stamp(keyspace, entry);
         if (lookup_flags & LOOKUP_COUNT)
@@ -147,6 +149,8 @@ static inline void tally(struct db *db, const struct entry *entry, int sign)
 
 static struct entry *add(struct db *db, const struct dict_place *place, struct entry *entry)
 {
+    if (UNLIKELY(!db->is_listed))
+        db_note_occupied(db);
     usage_start(db->keyspace, entry);
     dict_add_at(db->keys.dict, place, entry);
     tally(db, entry, 1);
@@ -315,6 +319,7 @@ bool db_delete(struct db *db, struct slice key)
 
 struct entry *db_move(struct db *db, struct entry *entry, struct db *target, struct slice target_key)
 {
+    release_pins(db->keyspace, entry);
     struct dict_place place = place_of(db, entry);
     take(db, &place, entry);
     /* To its readers the target is a new key, even where there was one. */

@@ -13,7 +13,7 @@
 enum lookup_flag {
     LOOKUP_COUNT = 1 << 0, /* counts a hit or a miss, and reports a miss */
     LOOKUP_STAMP = 1 << 1, /* counts as a use for eviction */
-    LOOKUP_PURGE = 1 << 2, /* the caller may write: the key or its fields, if due, are removed rather than hidden */
+    LOOKUP_PURGE = 1 << 2, /* the caller may write: a key that is due is removed rather than hidden, and pins go */
     LOOKUP_READ = LOOKUP_COUNT | LOOKUP_STAMP,
     LOOKUP_WRITE = LOOKUP_PURGE | LOOKUP_STAMP,
 };
@@ -38,6 +38,11 @@ uint64_t db_scan(const struct db *db, uint64_t cursor, dict_visitor *visit, void
 bool db_is_gone(const struct db *db, const struct entry *entry);
 
 struct entry *db_find(struct db *db, struct slice key, unsigned lookup_flags);
+/*
+ * For a write to a hash: removes those of the named fields that are due. A lookup removes only a bounded number, and a
+ * replica would apply the write to a field that we had merely hidden. Returns the entry, or NULL if it is gone.
+ */
+struct entry *db_purge_fields(struct db *db, struct entry *entry, const struct slice *names, size_t count);
 struct entry *db_random(struct db *db);
 /* Warms the processor's cache for lookups of up to DICT_PREFETCH_MAX keys. */
 void db_prefetch(struct db *db, const struct slice *keys, size_t count);

@@ -39,6 +39,8 @@ enum {
     SHORTLIST_MAX = 8,
     SAMPLE_GROUP = 16,
     SHORTLIST_LIFE_MS = 100,
+    /* Among more databases with keys than this, eviction samples the databases too. */
+    FEW_DBS = 64,
 };
 
 static bool parse_limit(void *owner, struct slice text, struct buf *error);
@@ -92,6 +94,12 @@ struct candidate {
     size_t key_size;
 };
 
+/* A database's share of the keys that may go: the tickets from the end of the share before it up to `end`. */
+struct db_share {
+    struct db *db;
+    size_t end;
+};
+
 struct eviction {
     struct keyspace *keyspace;
     const struct ledger *ledger;
@@ -101,6 +109,8 @@ struct eviction {
     struct eviction_stats stats;
     struct candidate shortlist[SHORTLIST_MAX]; /* the best is last */
     size_t listed;
+    ARRAY_OF(struct db_share) shares;
+    size_t rounds_until_recount;
     struct buf keys;
     int64_t listed_ms;
     int64_t over_since_ms; /* steady clock; 0 while within the limit */
@@ -191,7 +201,7 @@ void eviction_start(struct eviction *eviction)
     eviction->keyspace->usage_kind = kinds[eviction->options.policy];
     eviction->keyspace->stamps_only_changes =
         eviction->options.policy == VOLATILE_LRM || eviction->options.policy == ALL_LRM;
-    eviction->listed = 0;
+    eviction->listed = eviction->rounds_until_recount = 0;
     eviction_tick(eviction);
 }
 
@@ -216,6 +226,7 @@ struct eviction *eviction_new(struct registry *registry, struct keyspace *keyspa
 void eviction_free(struct eviction *eviction)
 {
     buf_free(&eviction->keys);
+    ARRAY_FREE(&eviction->shares);
     container_free(eviction->container);
     mem_free(eviction);
 }
@@ -284,27 +295,70 @@ static size_t eligible_in(const struct eviction *eviction, const struct db *db)
     return wants_deadline(eviction) ? db->keys.with_deadline : db_count(db);
 }
 
-static size_t eligible_total(const struct eviction *eviction)
+static size_t count_shares(struct eviction *eviction)
 {
-    const struct keyspace *keyspace = eviction->keyspace;
     size_t total = 0;
-    for (int i = 0; i < keyspace->db_count && eviction->options.policy != NO_EVICTION; i++)
-        total += eligible_in(eviction, &keyspace->dbs[i]);
+    eviction->shares.count = 0;
+    struct db *db;
+    for (size_t i = 0; eviction->options.policy != NO_EVICTION && (db = keyspace_occupied_at(eviction->keyspace, i));
+         i++) {
+        total += eligible_in(eviction, db);
+        if (eligible_in(eviction, db) > 0)
+            ARRAY_PUSH(&eviction->shares, (struct db_share){ db, total });
+    }
+    eviction->rounds_until_recount = eviction->shares.count > FEW_DBS ? eviction->shares.count / FEW_DBS : 0;
     return total;
+}
+
+/* Exactly 0 if no key may go. With many databases the count may be old, so that counting costs little for each key. */
+static size_t eligible_total(struct eviction *eviction)
+{
+    if (eviction->rounds_until_recount == 0)
+        return count_shares(eviction);
+    eviction->rounds_until_recount--;
+    ARRAY_EACH(share, &eviction->shares) {
+        if (eligible_in(eviction, share->db) > 0)
+            return ARRAY_LAST(&eviction->shares).end;
+    }
+    return count_shares(eviction);
 }
 
 bool eviction_has_candidate(const struct eviction *eviction)
 {
-    return eligible_total(eviction) > 0;
+    struct db *db;
+    for (size_t i = 0; eviction->options.policy != NO_EVICTION && (db = keyspace_occupied_at(eviction->keyspace, i));
+         i++) {
+        if (eligible_in(eviction, db) > 0)
+            return true;
+    }
+    return false;
 }
 
-/* Each database by its share of the keys that may go. */
-static struct db *random_db(const struct eviction *eviction, size_t total)
+static struct db *draw_db(const struct eviction *eviction)
 {
-    struct db *db = eviction->keyspace->dbs;
-    for (size_t ticket = random_below(total); ticket >= eligible_in(eviction, db); db++)
-        ticket -= eligible_in(eviction, db);
-    return db;
+    const struct db_share *shares = eviction->shares.items;
+    size_t ticket = random_below(ARRAY_LAST(&eviction->shares).end);
+    size_t low = 0;
+    for (size_t high = eviction->shares.count - 1; low < high;) {
+        size_t middle = (low + high) / 2;
+        if (shares[middle].end > ticket)
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return shares[low].db;
+}
+
+/* Each database by its share of the keys that may go. There must be one. */
+static struct db *random_db(struct eviction *eviction)
+{
+    for (int tries = 0; tries < FEW_DBS; tries++) {
+        struct db *db = draw_db(eviction);
+        if (eligible_in(eviction, db) > 0)
+            return db;
+    }
+    count_shares(eviction);
+    return draw_db(eviction);
 }
 
 static uint64_t score_of(const struct eviction *eviction, const struct entry *entry)
@@ -352,15 +406,15 @@ static void list_samples(struct eviction *eviction, size_t total)
     bool is_ranked = eviction->keyspace->usage_kind != USAGE_UNUSED;
     size_t wanted = is_ranked ? (size_t)eviction->options.samples * SAMPLE_GROUP : 1;
     for (size_t seen = 0; seen < wanted || eviction->listed == 0;) {
-        size_t count = sample_group(eviction, random_db(eviction, total), room);
+        size_t count = sample_group(eviction, random_db(eviction), room);
         seen += GREATER(count, 1);
     }
 }
 
 static void list_earliest(struct eviction *eviction)
 {
-    struct keyspace *keyspace = eviction->keyspace;
-    for (struct db *db = keyspace->dbs; db < keyspace->dbs + keyspace->db_count; db++) {
+    for (size_t i = 0; i < LESSER(eviction->shares.count, (size_t)FEW_DBS); i++) {
+        struct db *db = eviction->shares.count > FEW_DBS ? random_db(eviction) : eviction->shares.items[i].db;
         const struct entry *entry = NULL;
         while (db->keys.with_deadline > 0 && !entry)
             entry = dict_find_earliest(db->keys.dict);

@@ -1,10 +1,14 @@
 /* Removing keys and hash fields whose deadline has passed, when a lookup meets them and in the background. */
 #include "keyspace/internal.h"
+#include "value/hash/hash.h"
 
 enum {
     FIELDS_AT_ONCE = 256,
     RUNS_AT_ONCE = 16,
-    KEYS_PER_RUN = 64
+    KEYS_PER_RUN = 64,
+    DBS_AT_ONCE = 64,
+    /* After so many rounds in one database the next has its turn. */
+    ROUNDS_PER_DB = 16,
 };
 
 struct expiring_hash {
@@ -18,29 +22,51 @@ static void tell_of_field(void *context, struct slice field)
     db_tell_field_expiring(hash->db, hash->key, field);
 }
 
-static struct entry *remove_due_fields(struct db *db, struct entry *entry, size_t limit)
+/* Reports that so many fields have been removed. Returns the entry, or NULL if they were its last. */
+static struct entry *report_fields(struct db *db, struct entry *entry, size_t removed)
 {
-    struct keyspace *keyspace = db->keyspace;
-    struct expiring_hash hash = { db, entry_key(entry) };
-    size_t removed = hash_kind.remove_due(entry_value(entry), keyspace->values.gone_until, limit, tell_of_field, &hash);
     if (removed == 0)
         return entry;
-    keyspace->counts.expired_fields += removed;
-    db_tell(db, hash.key, EVENT_HEXPIRED, 0);
+    db->keyspace->counts.expired_fields += removed;
+    db_tell(db, entry_key(entry), EVENT_HEXPIRED, 0);
     if (value_count(entry_value(entry)) > 0)
         return entry;
     db_remove_unasked(db, entry, EVENT_DEL);
     return NULL;
 }
 
+/* The rest stay hidden until later. */
+static struct entry *remove_due_fields(struct db *db, struct entry *entry)
+{
+    struct expiring_hash hash = { db, entry_key(entry) };
+    int64_t gone_until = db->keyspace->values.gone_until;
+    release_pins(db->keyspace, entry);
+    return report_fields(db, entry,
+                         hash_kind.remove_due(entry_value(entry), gone_until, FIELDS_AT_ONCE, tell_of_field, &hash));
+}
+
+struct entry *db_purge_fields(struct db *db, struct entry *entry, const struct slice *names, size_t count)
+{
+    const struct value_env *values = &db->keyspace->values;
+    struct value *hash = entry_value(entry);
+    if (LIKELY(!db->keys.had_field_deadlines) || hash_earliest(hash) > values->gone_until)
+        return entry;
+    size_t removed = 0;
+    for (size_t i = 0; i < count; i++) {
+        struct hash_field field;
+        if (!hash_get(values, hash, names[i], &field) && hash_remove(hash, names[i])) {
+            db_tell_field_expiring(db, entry_key(entry), names[i]);
+            removed++;
+        }
+    }
+    return report_fields(db, entry, removed);
+}
+
 NOINLINE struct entry *db_settle(struct db *db, struct entry *entry, bool purge)
 {
     bool may_remove = purge || db->keyspace->mode == EXPIRY_REMOVE;
-    if (!db_is_gone(db, entry)) {
-        /* A read leaves the rest hidden. A write must not, or a replica would apply it to a field that we had hidden.
-         */
-        return may_remove ? remove_due_fields(db, entry, purge ? SIZE_MAX : FIELDS_AT_ONCE) : entry;
-    }
+    if (!db_is_gone(db, entry))
+        return may_remove ? remove_due_fields(db, entry) : entry;
     if (may_remove) {
         db->keyspace->counts.expired_keys++;
         db_remove_unasked(db, entry, EVENT_EXPIRED);
@@ -67,15 +93,24 @@ bool keyspace_expire_some(struct keyspace *keyspace)
 {
     if (!keyspace->active_expiry || keyspace->mode != EXPIRY_REMOVE)
         return false;
-    for (int tried = 0; tried < keyspace->db_count; tried++) {
-        struct db *db = &keyspace->dbs[keyspace->next_db_to_expire];
-        keyspace->next_db_to_expire = (keyspace->next_db_to_expire + 1) % keyspace->db_count;
-        if (has_due(db)) {
+    for (int looked = 0; looked < DBS_AT_ONCE; looked++) {
+        struct db *db = keyspace_occupied_at(keyspace, keyspace->expiry_position);
+        if (!db) {
+            bool again = keyspace->expiry_left_some;
+            keyspace->expiry_position = 0;
+            keyspace->expiry_left_some = false;
+            return again;
+        }
+        bool is_due = has_due(db);
+        if (is_due && keyspace->expiry_rounds++ < ROUNDS_PER_DB) {
             expire_in(db);
             return true;
         }
+        keyspace->expiry_left_some |= is_due;
+        keyspace->expiry_rounds = 0;
+        keyspace->expiry_position++;
     }
-    return false;
+    return true;
 }
 
 void keyspace_set_active_expiry(struct keyspace *keyspace, bool enabled)

@@ -3,6 +3,7 @@
 
 #include <stdatomic.h>
 
+#include "base/array.h"
 #include "base/link.h"
 #include "base/slab.h"
 #include "keyspace/db.h"
@@ -49,6 +50,7 @@ struct db {
     struct keyspace *keyspace;
     int index;
     bool staged;
+    bool is_listed; /* in the keyspace's `occupied` */
 };
 
 struct compaction {
@@ -61,6 +63,11 @@ struct compaction {
     size_t holes_left;  /* that a pass could not close */
     size_t bound;       /* eviction_bound() */
     size_t least_paged; /* of the slabs, since the general allocator was last purged */
+};
+
+struct pins {
+    size_t count;
+    struct link lists[61]; /* by the value's address */
 };
 
 struct keyspace {
@@ -76,9 +83,13 @@ struct keyspace {
 
     struct db *dbs;
     int db_count;
+    ARRAY_OF(int) occupied; /* every database that has keys, and some that had */
+    struct pins pins;
     struct keyspace_options options;
     bool active_expiry;
-    int next_db_to_expire;
+    size_t expiry_position; /* in `occupied` */
+    unsigned expiry_rounds; /* spent there in a row */
+    bool expiry_left_some;  /* in an earlier database of this pass */
     struct compaction compaction;
 
     struct worker *reaper;
@@ -106,6 +117,24 @@ void reap_entry(struct keyspace *keyspace, struct entry *entry);
 void reap_dict(struct keyspace *keyspace, struct dict *dict, size_t bytes);
 /* Has the general allocator hand its unused pages back, in the background. */
 void reap_unused_pages(struct keyspace *keyspace);
+
+/* occupied.c */
+void db_note_occupied(struct db *db);
+/* For a walk over the databases that have keys, from position 0 until NULL. Unlists the empty ones that it meets. */
+struct db *keyspace_occupied_at(struct keyspace *keyspace, size_t position);
+
+/* pin.c */
+void pins_init(struct pins *pins);
+struct pin *pins_find(struct pins *pins, const struct value *value);
+void pins_release_entry(struct pins *pins, const struct entry *entry);
+void pins_release_db(struct pins *pins, const struct db *db);
+
+/* Call before the entry's value is changed, freed or given to another key. */
+static inline void release_pins(struct keyspace *keyspace, const struct entry *entry)
+{
+    if (UNLIKELY(keyspace->pins.count > 0))
+        pins_release_entry(&keyspace->pins, entry);
+}
 
 /* usage.c */
 void usage_start(const struct keyspace *keyspace, struct entry *entry);

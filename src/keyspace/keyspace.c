@@ -22,6 +22,7 @@ struct keyspace *keyspace_new(struct registry *registry, struct dict_env *dicts)
     struct keyspace *keyspace = MEM_NEW(struct keyspace);
     keyspace->active_expiry = true;
     ring_init(&keyspace->listeners);
+    pins_init(&keyspace->pins);
     keyspace->reaper = worker_new("reaper");
     ring_init(&keyspace->compaction.big_values);
     value_env_init(&keyspace->values, registry, dicts);
@@ -59,6 +60,7 @@ void keyspace_free(struct keyspace *keyspace)
     for (int i = 0; i < keyspace->db_count; i++)
         dict_free(keyspace->dbs[i].keys.dict);
     mem_free(keyspace->dbs);
+    ARRAY_FREE(&keyspace->occupied);
     mem_free(keyspace);
 }
 
@@ -80,8 +82,8 @@ const struct value_env *keyspace_values(const struct keyspace *keyspace)
 size_t keyspace_key_count(const struct keyspace *keyspace)
 {
     size_t count = 0;
-    for (int i = 0; i < keyspace->db_count; i++)
-        count += db_count(&keyspace->dbs[i]);
+    ARRAY_EACH(index, &keyspace->occupied)
+        count += db_count(&keyspace->dbs[*index]);
     return count;
 }
 
@@ -129,9 +131,12 @@ static size_t replace_keys(struct keyspace *keyspace, int index, struct db_conte
 {
     struct db *db = &keyspace->dbs[index];
     size_t count = db_count(db);
+    pins_release_db(&keyspace->pins, db);
     keyspace_tell_replacing(keyspace, index);
     reap_dict(keyspace, db->keys.dict, count * bytes_each);
     db->keys = keys;
+    if (db_count(db) > 0)
+        db_note_occupied(db);
     keyspace_tell_replaced(keyspace, index, cause);
     return count;
 }
@@ -159,6 +164,8 @@ void keyspace_swap(struct keyspace *keyspace, int a, int b)
     struct db_contents held = keyspace->dbs[a].keys;
     keyspace->dbs[a].keys = keyspace->dbs[b].keys;
     keyspace->dbs[b].keys = held;
+    db_note_occupied(&keyspace->dbs[a]);
+    db_note_occupied(&keyspace->dbs[b]);
     keyspace_tell_replaced(keyspace, a, REPLACED_BY_SWAP);
     keyspace_tell_replaced(keyspace, b, REPLACED_BY_SWAP);
     keyspace_tell_swapped(keyspace, a, b);

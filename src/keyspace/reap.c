@@ -54,6 +54,7 @@ static void reap_value(struct keyspace *keyspace, struct value *value)
 
 void reap_entry(struct keyspace *keyspace, struct entry *entry)
 {
+    release_pins(keyspace, entry);
     struct value *value = entry_value(entry);
     if (value)
         reap_value(keyspace, value);

@@ -62,6 +62,8 @@ struct value_kind {
     bool outlives_elements;
     /* Optional. Prefetches what lies behind the value's first block, which is in the cache, for a read or a write. */
     void (*prefetch)(const struct value *value);
+    /* Optional. While held, neither lookups nor background work move its elements or change their order. */
+    void (*hold_layout)(const struct value *value, bool hold);
     /* Hashes only. No element is due before this; NO_DEADLINE if none has a deadline. Constant time. */
     int64_t (*earliest)(const struct value *value);
     /* Hashes only. Removes about `limit` elements due at `now` at most, naming each first. Moves `earliest` on. */

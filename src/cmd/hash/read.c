@@ -2,6 +2,7 @@
 #include "cmd/collection.h"
 #include "cmd/hash/fields.h"
 #include "cmd/scan.h"
+#include "exec/big_reply.h"
 
 enum field_part {
     PART_NAME = 1 << 0,
@@ -60,15 +61,19 @@ static void reply_parts(struct reply *reply, const struct hash_field *field, enu
         reply_bulk(reply, field->value);
 }
 
-/* Returns how many fields it wrote. */
-static size_t write_fields(struct call *call, const struct value *hash, enum field_part parts)
-{
-    size_t count = 0;
+struct field_walk {
     struct hash_iter iter;
-    hash_iter_start(&iter, hash, call->values->gone_until);
-    for (struct hash_field field; hash_next(&iter, &field); count++)
-        reply_parts(call->reply, &field, parts);
-    return count;
+    enum field_part parts;
+};
+
+static bool write_field(void *iterator, struct reply *reply)
+{
+    struct field_walk *walk = iterator;
+    struct hash_field field;
+    if (!hash_next(&walk->iter, &field))
+        return false;
+    reply_parts(reply, &field, walk->parts);
+    return true;
 }
 
 static void reply_all_fields(struct call *call, enum field_part parts)
@@ -76,15 +81,23 @@ static void reply_all_fields(struct call *call, enum field_part parts)
     struct value *hash;
     if (!call_find_for_read(call, call->argv[1], VALUE_HASH, &hash))
         return;
-    if (hash && hash_earliest(hash) <= call->values->gone_until) {
-        size_t begun = reply_begin(call->reply);
-        size_t count = write_fields(call, hash, parts);
-        (parts == PART_BOTH ? reply_map_end : reply_array_end)(call->reply, begun, count);
+    if (!hash) {
+        (parts == PART_BOTH ? reply_map : reply_array)(call->reply, 0);
         return;
     }
-    (parts == PART_BOTH ? reply_map : reply_array)(call->reply, hash ? hash_count(hash) : 0);
-    if (hash)
-        write_fields(call, hash, parts);
+    struct field_walk walk = { .parts = parts };
+    hash_iter_start(&walk.iter, hash, call->values->gone_until);
+    if (hash_earliest(hash) > call->values->gone_until) {
+        (parts == PART_BOTH ? reply_map : reply_array)(call->reply, hash_count(hash));
+        call_reply_elements(call, ELEMENT_SOURCE(hash, write_field, &walk));
+        return;
+    }
+    /* Some fields are hidden, so the count is unknown. Expiry is about to change this hash anyway. */
+    size_t begun = reply_begin(call->reply);
+    size_t count = 0;
+    while (write_field(&walk, call->reply))
+        count++;
+    (parts == PART_BOTH ? reply_map_end : reply_array_end)(call->reply, begun, count);
 }
 
 static void hgetall_command(struct call *call)

@@ -1,13 +1,19 @@
-/* SORT and SORT_RO. Elements and weights are copied first, since later lookups may remove what has expired. */
+/* SORT and SORT_RO. Elements and weights are copied, since later lookups may remove what has expired. */
 #include <ctype.h>
 #include <stdlib.h>
 
 #include "acl/user.h"
+#include "base/heap.h"
 #include "base/mem.h"
 #include "cmd/key/sort_pattern.h"
 #include "value/list/list.h"
 #include "value/set/set.h"
 #include "value/zset/zset.h"
+
+enum {
+    /* A LIMIT that ends within the first eighth is served by a heap, without sorting the rest. */
+    HEAP_SHARE_MAX = 8
+};
 
 /* Bytes in the sort's own text, which may move while it grows. */
 struct span {
@@ -35,8 +41,10 @@ struct sort {
     size_t get_count;
     int64_t skip, limit;
 
-    struct row *rows;
-    size_t count;
+    ARRAY_OF(struct row) rows;
+    size_t heap_size; /* if not 0, `rows` is a heap of the first so many in the order */
+    size_t count;     /* elements read */
+    bool failed;
     struct buf text;
     struct sort_lookup lookup;
 };
@@ -100,81 +108,6 @@ static struct slice text_at(const struct sort *sort, struct span span)
     return (struct slice){ buf_slice(&sort->text).ptr + span.offset, span.size };
 }
 
-static void add_row(struct sort *sort, struct slice element)
-{
-    sort->rows[sort->count] = (struct row){ .element = keep_text(sort, element), .arrival = sort->count };
-    sort->count++;
-}
-
-/* The part of `total` rows that LIMIT leaves. */
-static struct span window(const struct sort *sort, size_t total)
-{
-    size_t skip = LESSER((size_t)GREATER(sort->skip, 0), total);
-    return (struct span){ skip, sort->limit < 0 ? total - skip : LESSER((size_t)sort->limit, total - skip) };
-}
-
-static void read_list(struct sort *sort, const struct value *list, struct span part, bool reverse)
-{
-    struct list_iter iter;
-    struct slice element;
-    list_iter_start(&iter, list, reverse ? SIDE_TAIL : SIDE_HEAD, part.offset);
-    while (sort->count < part.size && list_next(&iter, &element))
-        add_row(sort, element);
-}
-
-static void read_set(struct sort *sort, const struct value *set, struct span part)
-{
-    struct set_iter iter;
-    struct slice member;
-    set_iter_start(&iter, set);
-    for (size_t seen = 0; sort->count < part.size && set_next(&iter, &member); seen++) {
-        if (seen >= part.offset)
-            add_row(sort, member);
-    }
-}
-
-static void read_zset(struct sort *sort, const struct value *zset, struct span part, bool reverse)
-{
-    struct zset_iter iter;
-    struct zset_item item;
-    size_t first = reverse ? zset_count(zset) - part.offset - part.size : part.offset;
-    zset_walk(zset, (struct zset_span){ first, part.size }, reverse, &iter);
-    while (zset_next(&iter, &item))
-        add_row(sort, item.member);
-}
-
-/* Without sorting, only the rows that LIMIT leaves are read. */
-static bool read_source(struct sort *sort)
-{
-    struct call *call = sort->call;
-    struct entry *entry = db_find(call->db, call->argv[1], LOOKUP_READ);
-    if (!entry)
-        return true;
-    enum value_type type = entry_type(entry);
-    if (type != VALUE_LIST && type != VALUE_SET && type != VALUE_ZSET)
-        return call_fail(call, ERR_WRONG_TYPE);
-
-    sort->source_is_set = type == VALUE_SET;
-    if (sort->source_is_set && sort->keeps_order && (sort->destination || (call->client->flags & CLIENT_SCRIPT))) {
-        sort->keeps_order = false;
-        sort->alphabetic = true;
-        sort->by = NULL;
-    }
-    const struct value *source = entry_value(entry);
-    size_t total = value_count(source);
-    struct span part = sort->keeps_order ? window(sort, total) : (struct span){ 0, total };
-    if (part.size == 0)
-        return true;
-    sort->rows = mem_alloc(part.size * sizeof *sort->rows);
-    if (type == VALUE_LIST)
-        read_list(sort, source, part, sort->keeps_order && sort->descending);
-    else if (type == VALUE_ZSET)
-        read_zset(sort, source, part, sort->keeps_order && sort->descending);
-    else
-        read_set(sort, source, part);
-    return true;
-}
-
 /* More lenient than other commands: white space may come first, a NUL ends the text, and the empty text is 0. */
 static bool parse_score(struct slice text, double *score)
 {
@@ -185,18 +118,15 @@ static bool parse_score(struct slice text, double *score)
     return text.len == 0 || parse_double(slice_skip(text, spaces), score);
 }
 
-static bool weigh_rows(struct sort *sort)
+static bool weigh_row(struct sort *sort, struct row *row, struct slice weight)
 {
-    for (struct row *row = sort->rows; row < sort->rows + sort->count; row++) {
-        struct slice weight = text_at(sort, row->element);
-        row->has_weight = !sort->by || sort_pattern_find(sort->call, &sort->lookup, *sort->by, weight, &weight);
-        if (!row->has_weight)
-            continue;
-        if (sort->alphabetic)
-            row->weight = sort->by ? keep_text(sort, weight) : row->element;
-        else if (!parse_score(weight, &row->score))
-            return call_fail(sort->call, "ERR One or more scores can't be converted into double");
-    }
+    row->has_weight = !sort->by || sort_pattern_find(sort->call, &sort->lookup, *sort->by, weight, &weight);
+    if (!row->has_weight)
+        return true;
+    if (!sort->alphabetic)
+        return parse_score(weight, &row->score) ||
+               call_fail(sort->call, "ERR One or more scores can't be converted into double");
+    row->weight = sort->by ? keep_text(sort, weight) : row->element;
     return true;
 }
 
@@ -222,12 +152,102 @@ static int compare_rows(const void *left, const void *right, void *context)
     return (order > 0) == sort->descending ? -1 : 1;
 }
 
+/* False, with the error sent, if the element cannot be weighed. */
+static bool add_row(struct sort *sort, struct slice element)
+{
+    struct row row = { .element = keep_text(sort, element), .arrival = sort->count++ };
+    sort->failed = !sort->keeps_order && !weigh_row(sort, &row, element);
+    if (sort->heap_size == 0) {
+        ARRAY_PUSH(&sort->rows, row);
+    } else if (sort->rows.count < sort->heap_size) {
+        HEAP_PUSH(&sort->rows, row, compare_rows, sort);
+    } else if (compare_rows(&row, &sort->rows.items[0], sort) < 0) {
+        (void)HEAP_POP(&sort->rows, compare_rows, sort);
+        HEAP_PUSH(&sort->rows, row, compare_rows, sort);
+    } else {
+        sort->text.len = row.element.offset;
+    }
+    return !sort->failed;
+}
+
+/* The part of `total` rows that LIMIT leaves. */
+static struct span window(const struct sort *sort, size_t total)
+{
+    size_t skip = LESSER((size_t)GREATER(sort->skip, 0), total);
+    return (struct span){ skip, sort->limit < 0 ? total - skip : LESSER((size_t)sort->limit, total - skip) };
+}
+
+static void read_list(struct sort *sort, const struct value *list, struct span part, bool reverse)
+{
+    struct list_iter iter;
+    struct slice element;
+    list_iter_start(&iter, list, reverse ? SIDE_TAIL : SIDE_HEAD, part.offset);
+    while (sort->count < part.size && list_next(&iter, &element) && add_row(sort, element))
+        continue;
+}
+
+static void read_set(struct sort *sort, const struct value *set, struct span part)
+{
+    struct set_iter iter;
+    struct slice member;
+    set_iter_start(&iter, set);
+    for (size_t seen = 0; sort->count < part.size && set_next(&iter, &member); seen++) {
+        if (seen >= part.offset && !add_row(sort, member))
+            return;
+    }
+}
+
+static void read_zset(struct sort *sort, const struct value *zset, struct span part, bool reverse)
+{
+    struct zset_iter iter;
+    struct zset_item item;
+    size_t first = reverse ? zset_count(zset) - part.offset - part.size : part.offset;
+    zset_walk(zset, (struct zset_span){ first, part.size }, reverse, &iter);
+    while (zset_next(&iter, &item) && add_row(sort, item.member))
+        continue;
+}
+
+/* Without sorting, only the rows that LIMIT leaves are read. */
+static bool read_source(struct sort *sort)
+{
+    struct call *call = sort->call;
+    struct entry *entry = db_find(call->db, call->argv[1], LOOKUP_READ);
+    if (!entry)
+        return true;
+    enum value_type type = entry_type(entry);
+    if (type != VALUE_LIST && type != VALUE_SET && type != VALUE_ZSET)
+        return call_fail(call, ERR_WRONG_TYPE);
+
+    sort->source_is_set = type == VALUE_SET;
+    if (sort->source_is_set && sort->keeps_order && (sort->destination || (call->client->flags & CLIENT_SCRIPT))) {
+        sort->keeps_order = false;
+        sort->alphabetic = true;
+        sort->by = NULL;
+    }
+    const struct value *source = entry_value(entry);
+    size_t total = value_count(source);
+    struct span part = sort->keeps_order ? window(sort, total) : (struct span){ 0, total };
+    if (part.size == 0)
+        return true;
+    struct span shown = window(sort, total);
+    if (!sort->keeps_order && shown.offset + shown.size < total / HEAP_SHARE_MAX)
+        sort->heap_size = GREATER(shown.offset + shown.size, 1);
+    ARRAY_RESERVE(&sort->rows, sort->heap_size ? sort->heap_size : part.size);
+    if (type == VALUE_LIST)
+        read_list(sort, source, part, sort->keeps_order && sort->descending);
+    else if (type == VALUE_ZSET)
+        read_zset(sort, source, part, sort->keeps_order && sort->descending);
+    else
+        read_set(sort, source, part);
+    return !sort->failed;
+}
+
 /* Sends the results to `list`, or to the client if that is NULL. */
 static void emit_rows(struct sort *sort, struct span part, struct value *list)
 {
     struct call *call = sort->call;
     for (size_t i = part.offset; i < part.offset + part.size; i++) {
-        struct slice element = text_at(sort, sort->rows[i].element);
+        struct slice element = text_at(sort, sort->rows.items[i].element);
         for (size_t column = 0; column < GREATER(sort->get_count, 1); column++) {
             struct slice result = element;
             bool found = !sort->gets || sort_pattern_find(call, &sort->lookup, sort->gets[column], element, &result);
@@ -267,8 +287,8 @@ static void order_and_deliver(struct sort *sort)
 {
     if (sort->keeps_order || sort->count == 0) {
         deliver(sort, (struct span){ 0, sort->count });
-    } else if (weigh_rows(sort)) {
-        qsort_r(sort->rows, sort->count, sizeof *sort->rows, compare_rows, sort);
+    } else {
+        qsort_r(sort->rows.items, sort->rows.count, sizeof *sort->rows.items, compare_rows, sort);
         deliver(sort, window(sort, sort->count));
     }
 }
@@ -279,7 +299,7 @@ static void sort_command(struct call *call)
     if (parse_options(&sort) && read_source(&sort))
         order_and_deliver(&sort);
     mem_free(sort.gets);
-    mem_free(sort.rows);
+    ARRAY_FREE(&sort.rows);
     buf_free(&sort.text);
     buf_free(&sort.lookup.key);
 }
@@ -314,7 +334,7 @@ static const struct command sort_commands[] = {
       .syntax = "key:key [BY by-pattern:pattern] [LIMIT offset:int count:int] [GET get-pattern:pattern]... [ASC|DESC] "
                 "[ALPHA] [STORE destination:key]",
       .since = "1.0.0",
-      .complexity = "O(N*log(N)) for N elements",
+      .complexity = "O(N*log(M)) for N elements, where LIMIT ends at the Mth",
       .summary = "Returns or stores the elements of a list, set or sorted set in order.",
       .differs = "ALPHA compares bytes, whatever the locale, and goes on past a NUL." },
     { .name = "sort_ro",
@@ -327,7 +347,7 @@ static const struct command sort_commands[] = {
       .syntax = "key:key [BY by-pattern:pattern] [LIMIT offset:int count:int] [GET get-pattern:pattern]... [ASC|DESC] "
                 "[ALPHA]",
       .since = "7.0.0",
-      .complexity = "O(N*log(N)) for N elements",
+      .complexity = "O(N*log(M)) for N elements, where LIMIT ends at the Mth",
       .summary = "Returns the elements of a list, set or sorted set in order.",
       .differs = "ALPHA compares bytes, whatever the locale, and goes on past a NUL." },
 };

@@ -1,6 +1,7 @@
 /* The commands that look at a list. */
 #include "cmd/collection.h"
 #include "cmd/list/elements.h"
+#include "exec/big_reply.h"
 
 struct search {
     int64_t rank;
@@ -36,6 +37,22 @@ static void lindex_command(struct call *call)
         reply_null(call->reply);
 }
 
+struct list_walk {
+    struct list_iter iter;
+    size_t left;
+};
+
+static bool write_element(void *iterator, struct reply *reply)
+{
+    struct list_walk *walk = iterator;
+    struct slice element;
+    if (walk->left == 0 || !list_next(&walk->iter, &element))
+        return false;
+    walk->left--;
+    reply_bulk(reply, element);
+    return true;
+}
+
 static void lrange_command(struct call *call)
 {
     struct value *list;
@@ -46,8 +63,11 @@ static void lrange_command(struct call *call)
         return;
     struct index_range range = index_range_clip(start, stop, list ? list_count(list) : 0);
     reply_array(call->reply, range.count);
-    if (range.count > 0)
-        reply_elements(call->reply, list, SIDE_HEAD, range.first, range.count);
+    if (range.count == 0)
+        return;
+    struct list_walk walk = { .left = range.count };
+    list_iter_start(&walk.iter, list, SIDE_HEAD, range.first);
+    call_reply_elements(call, ELEMENT_SOURCE(list, write_element, &walk));
 }
 
 static bool parse_rank(struct call *call, struct slice text, int64_t *rank)

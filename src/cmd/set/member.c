@@ -1,6 +1,7 @@
 /* The commands that add, remove and look for the members of a set. */
 #include "cmd/scan.h"
 #include "cmd/set/members.h"
+#include "exec/big_reply.h"
 
 void reply_member(void *reply, struct slice member)
 {
@@ -95,11 +96,26 @@ static void smismember_command(struct call *call)
         reply_int(call->reply, set && set_contains(set, call->argv[i]));
 }
 
+static bool write_member(void *iter, struct reply *reply)
+{
+    struct slice member;
+    if (!set_next(iter, &member))
+        return false;
+    reply_bulk(reply, member);
+    return true;
+}
+
 static void smembers_command(struct call *call)
 {
     struct value *set;
-    if (call_find_for_read(call, call->argv[1], VALUE_SET, &set))
-        reply_members(call->reply, set);
+    if (!call_find_for_read(call, call->argv[1], VALUE_SET, &set))
+        return;
+    reply_set(call->reply, set ? set_count(set) : 0);
+    if (!set)
+        return;
+    struct set_iter iter;
+    set_iter_start(&iter, set);
+    call_reply_elements(call, ELEMENT_SOURCE(set, write_member, &iter));
 }
 
 static void offer_member(void *scan, struct slice member)

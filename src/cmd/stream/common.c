@@ -1,5 +1,6 @@
 #include "cmd/stream/common.h"
 
+#include "exec/big_reply.h"
 #include <errno.h>
 #include <stdlib.h>
 
@@ -141,4 +142,35 @@ void reply_stream_walk(struct reply *reply, struct stream_iter *iter, uint64_t l
     for (struct stream_entry entry; count < limit && stream_next(iter, &entry); count++)
         reply_stream_entry(reply, &entry);
     reply_array_end(reply, begun, count);
+}
+
+struct entry_walk {
+    struct stream_iter iter;
+    uint64_t left;
+};
+
+static bool write_entry(void *iterator, struct reply *reply)
+{
+    struct entry_walk *walk = iterator;
+    struct stream_entry entry;
+    if (walk->left == 0 || !stream_next(&walk->iter, &entry))
+        return false;
+    walk->left--;
+    reply_stream_entry(reply, &entry);
+    return true;
+}
+
+void call_reply_stream_walk(struct call *call, const struct stream *stream, const struct stream_iter *iter,
+                            uint64_t limit)
+{
+    struct value value = stream_value(stream);
+    struct entry_walk walk = { *iter, limit };
+    const struct element_source *source = ELEMENT_SOURCE(&value, write_entry, &walk);
+    size_t begun = reply_begin(call->reply);
+    if (!call_reply_first_part(call, source)) {
+        reply_array_end(call->reply, begun, limit - walk.left);
+        return;
+    }
+    reply_array_end(call->reply, begun, stream_walk_length(stream, iter, limit));
+    call_reply_rest(call, source);
 }

@@ -31,6 +31,9 @@ void reply_stream_fields(struct reply *reply, struct stream_entry *entry);
 void reply_stream_entry(struct reply *reply, struct stream_entry *entry);
 /* An array of at most `limit` entries from the walk. */
 void reply_stream_walk(struct reply *reply, struct stream_iter *iter, uint64_t limit);
+/* The same for a walk that has not begun, as the end of a reply; see exec/big_reply.h. */
+void call_reply_stream_walk(struct call *call, const struct stream *stream, const struct stream_iter *iter,
+                            uint64_t limit);
 
 /* The time since then, which is never negative, whatever the clock or a file says. */
 static inline int64_t elapsed_ms(const struct call *call, int64_t then_ms)

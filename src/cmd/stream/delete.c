@@ -30,7 +30,7 @@ static void xdel_command(struct call *call)
 static void xack_command(struct call *call)
 {
     struct stream *stream;
-    if (!call_find_stream(call, call->argv[1], LOOKUP_READ, &stream))
+    if (!call_find_stream(call, call->argv[1], LOOKUP_READ | LOOKUP_PURGE, &stream))
         return;
     struct stream_group *group = stream ? stream_group_find(stream, call->argv[2]) : NULL;
     if (group && !call_stream_ids(call, 3, call->argc - 3))
@@ -84,7 +84,7 @@ static void delete_listed(struct call *call, bool acknowledges)
 {
     struct group_call on = { call, call->argv[1] };
     struct deletion deletion;
-    if (!call_find_stream(call, on.key, acknowledges ? LOOKUP_READ : LOOKUP_WRITE, &on.stream) ||
+    if (!call_find_stream(call, on.key, LOOKUP_WRITE | (acknowledges ? LOOKUP_COUNT : 0), &on.stream) ||
         !parse_deletion(call, acknowledges ? 3 : 2, &deletion))
         return;
     if (on.stream && acknowledges)

@@ -34,7 +34,7 @@ static void reply_range(struct call *call, struct slice start, struct slice end,
     } else {
         struct stream_iter iter;
         stream_walk(stream, min, max, reverse, &iter);
-        reply_stream_walk(call->reply, &iter, (uint64_t)count);
+        call_reply_stream_walk(call, stream, &iter, (uint64_t)count);
     }
 }
 

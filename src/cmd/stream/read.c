@@ -178,6 +178,11 @@ static void answer_with_entries(struct read *read, const struct group_call *on, 
     if (!first_after(on->stream, after, &iter, &entry))
         return;
     begin_answer(read, on->key);
+    if (!on->group && read->stream_count == 1) {
+        stream_walk(on->stream, entry.id, STREAM_ID_MAX, false, &iter);
+        call_reply_stream_walk(on->call, on->stream, &iter, count_or_all(read->count));
+        return;
+    }
     size_t begun = reply_begin(on->call->reply);
     reply_array_end(on->call->reply, begun, reply_entries(read, on, &iter, &entry, count_or_all(read->count)));
 }

@@ -107,7 +107,7 @@ static void reply_combined(struct call *call, zset_operation *operate, unsigned 
     if (parse_combination(call, 1, &combination)) {
         struct value result = combination.with_scores ? combine_in_large_form(call, operate, &combination.operands)
                                                       : operate(call->values, &combination.operands);
-        reply_span(call->reply, &result, zset_span_all(&result), false, combination.with_scores);
+        reply_zset(call->reply, &result, combination.with_scores);
         value_free(&result);
     }
     mem_free(combination.operands.items);

@@ -6,6 +6,7 @@
 #include "base/mem.h"
 #include "base/number.h"
 #include "cmd/collection.h"
+#include "exec/big_reply.h"
 
 /* A bound is laxer than a score: it may be empty, start with spaces, or overflow. */
 static bool parse_score_bound(struct slice text, double *bound, bool *excluded)
@@ -57,18 +58,40 @@ struct zset_span range_span(const struct value *zset, const struct range *range)
     return (struct zset_span){ ranks.first, ranks.count };
 }
 
-void reply_span(struct reply *reply, const struct value *zset, struct zset_span span, bool reverse, bool with_scores)
-{
+struct span_walk {
     struct zset_iter iter;
-    zset_walk(zset, span, reverse, &iter);
-    (with_scores ? reply_pairs : reply_array)(reply, span.count);
-    for (struct zset_item item; zset_next(&iter, &item);) {
-        if (with_scores)
-            reply_pair(reply);
-        reply_bulk(reply, item.member);
-        if (with_scores)
-            reply_double(reply, item.score);
-    }
+    bool with_scores;
+};
+
+static bool write_item(void *iterator, struct reply *reply)
+{
+    struct span_walk *walk = iterator;
+    struct zset_item item;
+    if (!zset_next(&walk->iter, &item))
+        return false;
+    if (walk->with_scores)
+        reply_pair(reply);
+    reply_bulk(reply, item.member);
+    if (walk->with_scores)
+        reply_double(reply, item.score);
+    return true;
+}
+
+void call_reply_span(struct call *call, const struct value *zset, struct zset_span span, bool reverse, bool with_scores)
+{
+    struct span_walk walk = { .with_scores = with_scores };
+    zset_walk(zset, span, reverse, &walk.iter);
+    (with_scores ? reply_pairs : reply_array)(call->reply, span.count);
+    call_reply_elements(call, ELEMENT_SOURCE(zset, write_item, &walk));
+}
+
+void reply_zset(struct reply *reply, const struct value *zset, bool with_scores)
+{
+    struct span_walk walk = { .with_scores = with_scores };
+    zset_walk(zset, zset_span_all(zset), false, &walk.iter);
+    (with_scores ? reply_pairs : reply_array)(reply, zset_count(zset));
+    while (write_item(&walk, reply))
+        continue;
 }
 
 void call_remove_span(struct call *call, struct slice key, struct value *zset, struct zset_span span, enum event event)

@@ -28,6 +28,9 @@ bool call_range(struct call *call, enum range_kind kind, struct slice min, struc
 struct zset_span range_span(const struct value *zset, const struct range *range);
 
 /* Members, or pairs of member and score. */
-void reply_span(struct reply *reply, const struct value *zset, struct zset_span span, bool reverse, bool with_scores);
+void reply_zset(struct reply *reply, const struct value *zset, bool with_scores);
+/* The same for a span of a key's value, as the end of a reply; see exec/big_reply.h. */
+void call_reply_span(struct call *call, const struct value *zset, struct zset_span span, bool reverse,
+                     bool with_scores);
 /* Removes the span and reports it. That may be the end of the key, and of `zset`. */
 void call_remove_span(struct call *call, struct slice key, struct value *zset, struct zset_span span, enum event event);

@@ -78,7 +78,7 @@ static void reply_range(struct call *call, enum range_kind kind, enum direction 
     if (!parse_query(call, &query) || !call_find_for_read(call, call->argv[1], VALUE_ZSET, &zset))
         return;
     if (zset)
-        reply_span(call->reply, zset, query_span(zset, &query), query.direction == BACKWARDS, query.with_scores);
+        call_reply_span(call, zset, query_span(zset, &query), query.direction == BACKWARDS, query.with_scores);
     else
         reply_array(call->reply, 0);
 }

@@ -340,10 +340,17 @@ static uint64_t hash_compact(struct value *hash, uint64_t cursor)
     return 0;
 }
 
+static void hash_hold_layout(const struct value *hash, bool held)
+{
+    if (hash->form == HASH_TABLE)
+        dict_hold(value_data(hash), held);
+}
+
 static void hash_prefetch(const struct value *hash)
 {
     if (hash->form != HASH_TABLE)
         packed_prefetch(value_data(hash));
 }
 
-VALUE_KIND(hash, "hash", .prefetch = hash_prefetch, .earliest = hash_earliest, .remove_due = hash_remove_due);
+VALUE_KIND(hash, "hash", .prefetch = hash_prefetch, .hold_layout = hash_hold_layout, .earliest = hash_earliest,
+           .remove_due = hash_remove_due);

@@ -13,9 +13,9 @@ enum {
 };
 
 /* Counts the element into the node that is being filled. True if it starts the next node instead. */
-static bool starts_node(size_t *filled, struct slice element)
+static inline bool starts_node(size_t *filled, struct item element)
 {
-    size_t size = element.len + LIST_ITEM_OVERHEAD;
+    size_t size = (item_is_int(element) ? sizeof(int32_t) : element.len) + LIST_ITEM_OVERHEAD;
     bool starts = *filled + size > LIST_NODE_BYTES;
     *filled = starts ? size : *filled + size;
     return starts;
@@ -28,8 +28,8 @@ static size_t count_list_nodes(const struct value *list)
     size_t filled = 0;
     struct list_iter iter;
     list_iter_start(&iter, list, SIDE_HEAD, 0);
-    for (struct slice element; list_next(&iter, &element);) {
-        if (element.len > LIST_PACKED_ELEMENT_MAX)
+    for (struct item element; chain_iter_next(&iter.items, &element);) {
+        if (!item_is_int(element) && element.len > LIST_PACKED_ELEMENT_MAX)
             return 0;
         nodes += starts_node(&filled, element);
     }
@@ -56,10 +56,13 @@ static void encode_list_nodes(struct output *output, const struct value *list)
     size_t filled = 0;
     struct list_iter iter;
     list_iter_start(&iter, list, SIDE_HEAD, 0);
-    for (struct slice element; list_next(&iter, &element);) {
+    for (struct item element; chain_iter_next(&iter.items, &element);) {
         if (starts_node(&filled, element))
             end_list_node(output, &node);
-        listpack_add(&node, element);
+        if (item_is_int(element))
+            listpack_add_integer(&node, element.number);
+        else
+            listpack_add(&node, (struct slice){ element.ptr, element.len });
     }
     end_list_node(output, &node);
     buf_free(&node.bytes);

@@ -317,10 +317,16 @@ static uint64_t set_compact(struct value *set, uint64_t cursor)
     return 0;
 }
 
+static void set_hold_layout(const struct value *set, bool held)
+{
+    if (set->form == SET_TABLE)
+        dict_hold(value_data(set), held);
+}
+
 static void set_prefetch(const struct value *set)
 {
     if (set->form == SET_PACKED)
         packed_prefetch(value_data(set));
 }
 
-VALUE_KIND(set, "set", .prefetch = set_prefetch);
+VALUE_KIND(set, "set", .prefetch = set_prefetch, .hold_layout = set_hold_layout);

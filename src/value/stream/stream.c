@@ -141,6 +141,25 @@ bool stream_next(struct stream_iter *iter, struct stream_entry *entry)
     return false;
 }
 
+uint64_t stream_walk_length(const struct stream *stream, const struct stream_iter *start, uint64_t limit)
+{
+    if (!stream_id_less(stream->first_id, start->min) && !stream_id_less(start->max, stream->history.last_id))
+        return LESSER(stream->length, limit);
+    struct stream_iter iter = *start;
+    uint64_t count = 0;
+    for (struct stream_entry entry; count < limit && stream_next(&iter, &entry);) {
+        const struct stream_block *block = iter.block;
+        /* A block that lies wholly in the range has just been entered. */
+        if (stream_id_less(block->base, iter.min) || stream_id_less(iter.max, block->last)) {
+            count++;
+        } else {
+            count += block->live;
+            enter_block(&iter, iter.reverse ? tree_previous(&iter.cursor) : tree_next(&iter.cursor));
+        }
+    }
+    return LESSER(count, limit);
+}
+
 bool stream_find(const struct stream *stream, struct stream_id id, struct stream_entry *entry)
 {
     struct stream_iter iter;
@@ -177,6 +196,10 @@ bool stream_delete(struct stream *stream, struct stream_id id)
     return true;
 }
 
+enum {
+    TRIM_KEPT_MAX = 1000
+};
+
 /* False once the trim has reached its end. */
 static bool trim_entries(struct stream *stream, struct stream_block *block, const struct stream_trim *trim)
 {
@@ -196,6 +219,9 @@ uint64_t stream_trim(struct stream *stream, const struct stream_trim *trim)
 {
     uint64_t length = stream->length;
     size_t kept_blocks = 0;
+    size_t kept_entries = 0;
+    size_t resume = trim->limit > 0 ? stream->trim_resume : 0;
+    stream->trim_resume = 0;
     for (bool more = true; more && stream->length > trim->max_length;) {
         struct tree_cursor cursor;
         struct stream_block *block = tree_seek_rank(&stream->blocks, kept_blocks, &cursor);
@@ -209,10 +235,17 @@ uint64_t stream_trim(struct stream *stream, const struct stream_trim *trim)
             more = trim_entries(stream, block, trim);
             whole = block->live == 0;
         }
-        if (whole)
+        if (whole) {
             remove_block(stream, &cursor, block);
-        else
-            kept_blocks++;
+            resume -= resume > 0;
+            continue;
+        }
+        kept_blocks = GREATER(kept_blocks + 1, resume);
+        kept_entries += block->live;
+        if (more && trim->limit > 0 && kept_entries >= TRIM_KEPT_MAX && kept_blocks > resume) {
+            stream->trim_resume = kept_blocks;
+            break;
+        }
     }
     if (stream->length < length)
         stream->first_id = edge_id(stream, false);

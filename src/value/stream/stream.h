@@ -31,6 +31,7 @@ struct stream {
     struct stream_history history;
     struct tree blocks;
     struct tree groups;
+    size_t trim_resume; /* the rank of the block at which the last trim gave up among entries that must stay */
     struct stream_producers *producers; /* NULL until idempotency is used */
 };
 
@@ -39,6 +40,11 @@ struct value stream_new(void);
 static inline struct stream *stream_of(const struct value *value)
 {
     return value_data(value);
+}
+
+static inline struct value stream_value(const struct stream *stream)
+{
+    return value_make(VALUE_STREAM, 0, stream);
 }
 
 /* Is an entry of these fields and values within STREAM_ENTRY_MAX? */
@@ -72,6 +78,8 @@ struct stream_iter {
 void stream_walk(const struct stream *stream, struct stream_id min, struct stream_id max, bool reverse,
                  struct stream_iter *iter);
 bool stream_next(struct stream_iter *iter, struct stream_entry *entry);
+/* How many entries a walk that has not begun will meet, up to `limit`. It takes whole blocks by their counts. */
+uint64_t stream_walk_length(const struct stream *stream, const struct stream_iter *start, uint64_t limit);
 /* `entry` may be NULL. */
 bool stream_find(const struct stream *stream, struct stream_id id, struct stream_entry *entry);
 
@@ -84,6 +92,7 @@ struct stream_trim {
     bool by_id;
     bool whole_blocks; /* it stops at a block that cannot go whole */
     uint64_t limit;    /* it stops at a block that would take the count past this; 0 for no limit */
+    /* With a limit it also stops after keeping a bounded number of entries, and the next trim goes on from there. */
     /* Optional. Asked about each entry that is about to go; false keeps it. It must leave the entries alone. */
     bool (*may_remove)(void *context, struct stream_id id);
     void *context;
