@@ -50,7 +50,8 @@ static bool write_as_commands(struct storage *storage, struct draft *draft)
 {
     const struct persistence_parts *parts = &storage->parts;
     struct base_writer writer = { .rewriter.output = { .sink = draft_write, .context = draft },
-                                  .payload_style.compresses = storage->options.compresses };
+                                  .payload_style = { (enum rdb_dialect)storage->options.dialect,
+                                                     storage->options.compresses } };
     parts->libraries.each(parts->libraries.owner, write_library, &writer.rewriter);
     parts->module_state.rewrite(parts->module_state.owner, write_command, &writer.rewriter);
     struct key_walk walk = {
