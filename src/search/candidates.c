@@ -6,6 +6,7 @@ enum {
     TERMS_PER_CLOCK_CHECK = 64,
     /* Gathering is paid for in units of about 10 ns. */
     GATHER_BUDGET = 400000,
+    COST_PER_NODE = 4,
     COST_PER_RANGE_ID = 3,
     COST_PER_SET_MAX = 2048,
     COST_PER_GRAPH_SEARCH = GATHER_BUDGET / 4,
@@ -133,15 +134,18 @@ static bool has_graph(const struct query_node *node)
 }
 
 /* About how many documents gather() would give. */
-static size_t estimate(const struct index *index, const struct query_node *node)
+static size_t estimate(struct gathering *gathering, const struct query_node *node)
 {
+    const struct index *index = gathering->index;
     size_t all = index->ids.count;
+    if (!spend(gathering, COST_PER_NODE))
+        return all;
     size_t count = node->kind == QUERY_AND ? all : 0;
     switch (node->kind) {
     case QUERY_AND:
     case QUERY_OR:
         ARRAY_EACH(child, &node->children) {
-            size_t part = estimate(index, *child);
+            size_t part = estimate(gathering, *child);
             count = node->kind == QUERY_AND ? LESSER(count, part) : count + part;
         }
         return count;
@@ -232,7 +236,7 @@ static bool narrow(struct gathering *gathering, const struct query_node *node, s
     struct doc_set own = { 0 };
     const struct doc_set *other = posting_list(gathering->index, node);
     enum quality quality = other ? GATHERED_EXACTLY : GATHERED_NOTHING;
-    if (!other && estimate(gathering->index, node) <= (size_t)set->count * IDS_PER_JUDGEMENT)
+    if (!other && estimate(gathering, node) <= (size_t)set->count * IDS_PER_JUDGEMENT)
         quality = gather(gathering, node, &own);
     if (quality >= (is_negated ? GATHERED_EXACTLY : GATHERED_MORE))
         (is_negated ? doc_set_subtract : doc_set_intersect)(set, other ? other : &own);
@@ -250,7 +254,7 @@ static enum quality gather_intersection(struct gathering *gathering, const struc
     const struct query_node *rarest = node->children.items[0];
     size_t least = SIZE_MAX;
     ARRAY_EACH(child, &node->children) {
-        size_t count = estimate(gathering->index, *child);
+        size_t count = estimate(gathering, *child);
         rarest = count < least ? *child : rarest;
         least = LESSER(least, count);
     }
@@ -279,6 +283,8 @@ static enum quality gather_union(struct gathering *gathering, const struct query
 static enum quality gather(struct gathering *gathering, const struct query_node *node, struct doc_set *set)
 {
     const struct index *index = gathering->index;
+    if (!spend(gathering, COST_PER_NODE))
+        return GATHERED_NOTHING;
     switch (node->kind) {
     case QUERY_AND:
         return gather_intersection(gathering, node, set);

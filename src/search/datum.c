@@ -96,6 +96,16 @@ bool datum_is_true(struct datum datum)
     return datum.kind == DATUM_NUMBER ? datum.number != 0 : datum.kind != DATUM_NULL && datum.block->count > 0;
 }
 
+size_t datum_memory(struct datum datum)
+{
+    if (datum.kind < DATUM_STRING)
+        return sizeof datum;
+    size_t bytes = sizeof datum + sizeof *datum.block + (datum.kind == DATUM_STRING ? datum.block->count : 0);
+    for (size_t i = 0; datum.kind == DATUM_ARRAY && i < datum.block->count; i++)
+        bytes += datum_memory(datum.block->items[i]);
+    return bytes;
+}
+
 int datum_compare(struct datum a, struct datum b)
 {
     if (a.kind != b.kind || a.kind == DATUM_NULL)

@@ -50,6 +50,9 @@ struct slice datum_text(struct datum datum, char digits[DOUBLE_TEXT_MAX]);
 bool datum_to_number(struct datum datum, double *number);
 bool datum_is_true(struct datum datum);
 
+/* About the bytes that it takes, counting shared parts as its own. */
+size_t datum_memory(struct datum datum);
+
 /* A total order: by kind, then by value. */
 int datum_compare(struct datum a, struct datum b);
 /* For sorting in either direction, with null last. */

@@ -88,12 +88,24 @@ static struct datum format(const struct datum *arguments, size_t count)
     return datum_of_buf(&out);
 }
 
+/* Each byte once, so that a long list costs no more than a short one. */
+static struct slice distinct_bytes(struct slice bytes, char out[UINT8_MAX + 1])
+{
+    size_t count = 0;
+    for (size_t i = 0; i < bytes.len; i++) {
+        if (!memchr(out, bytes.ptr[i], count))
+            out[count++] = bytes.ptr[i];
+    }
+    return (struct slice){ out, count };
+}
+
 static struct datum split(const struct datum *arguments, size_t count)
 {
     if (!are_strings(arguments, count))
         return NULL_DATUM;
-    struct slice separators = count > 1 ? datum_string(arguments[1]) : SLICE(",");
-    struct slice blanks = count > 2 ? datum_string(arguments[2]) : SLICE(" ");
+    char room[2][UINT8_MAX + 1] = { 0 };
+    struct slice separators = count > 1 ? distinct_bytes(datum_string(arguments[1]), room[0]) : SLICE(",");
+    struct slice blanks = count > 2 ? distinct_bytes(datum_string(arguments[2]), room[1]) : SLICE(" ");
     datum_list parts = { 0 };
     for (struct slice rest = datum_string(arguments[0]); rest.ptr;) {
         struct slice part = words_trim(words_take_part(&rest, separators), blanks);

@@ -4,6 +4,7 @@
 
 struct group {
     struct datum *row; /* its keys, and in the end its results */
+    struct slice name; /* in `group_by_key` */
     struct reduction reductions[];
 };
 
@@ -69,7 +70,7 @@ static struct datum load_column(const struct pipeline *pipeline, const struct co
         source_each(source, pipeline->form, add_pair, &pairs);
         return datum_of_list(&pairs);
     }
-    struct datum value = source_load(source, &column->locator, pipeline->form);
+    struct datum value = source_load(source, &column->locator, column->is_operand ? LOAD_TYPED : pipeline->form);
     struct datum changed;
     double number;
     if (column->is_numeric && datum_to_number(value, &number)) {
@@ -127,10 +128,18 @@ static enum progress next_match(struct pipeline *pipeline, int64_t deadline, str
     return progress;
 }
 
-static void check_room(struct pipeline *pipeline, size_t rows)
+static size_t row_memory(const struct pipeline *pipeline, const struct datum *row)
 {
-    if (rows > PIPELINE_MAX_ROWS)
-        search_fail(&pipeline->error, "An aggregation may sort or group at most %d rows", PIPELINE_MAX_ROWS);
+    size_t bytes = sizeof(struct held_row);
+    for (size_t i = 0; i < pipeline->columns.count; i++)
+        bytes += datum_memory(row[i]);
+    return bytes;
+}
+
+static void count_held(struct pipeline *pipeline, size_t bytes)
+{
+    if ((pipeline->held_bytes += bytes) > PIPELINE_MAX_BYTES)
+        search_fail(&pipeline->error, "An aggregation may hold at most %d bytes to sort and group", PIPELINE_MAX_BYTES);
 }
 
 /* Each combination of the items of the keys that are arrays is a group, and `combination` numbers them. */
@@ -159,9 +168,9 @@ static struct group *find_group(struct pipeline *pipeline, struct step *step, co
     group->row = new_row(pipeline);
     for (size_t i = 0; i < step->keys.count; i++)
         group->row[step->column + i] = datum_copy(key_item(&row[step->keys.items[i].column], &combination));
-    map_set(step->group_by_key, buf_slice(name), group);
+    group->name = map_set(step->group_by_key, buf_slice(name), group);
     ARRAY_PUSH(&step->groups, group);
-    check_room(pipeline, step->groups.count);
+    count_held(pipeline, row_memory(pipeline, group->row) + mem_size(group) + name->len);
     return group;
 }
 
@@ -180,10 +189,10 @@ static void add_to_groups(struct pipeline *pipeline, struct step *step, const st
         }
     }
     struct buf name = { 0 };
-    for (size_t combination = 0; combination < combinations; combination++) {
+    for (size_t combination = 0; combination < combinations && pipeline->error.len == 0; combination++) {
         struct group *group = find_group(pipeline, step, row, combination, &name);
         for (size_t i = 0; i < step->reducers.count; i++)
-            reducer_add(&step->reducers.items[i], &group->reductions[i], row, dicts);
+            count_held(pipeline, reducer_add(&step->reducers.items[i], &group->reductions[i], row, dicts));
     }
     buf_free(&name);
 }
@@ -194,6 +203,7 @@ static enum progress give_group(struct pipeline *pipeline, struct step *step, st
         return PROGRESS_END;
     struct group *group = step->groups.items[step->given];
     step->groups.items[step->given] = NULL;
+    map_delete(step->group_by_key, group->name);
     *row = group->row;
     group->row = NULL;
     for (size_t i = 0; i < step->reducers.count; i++)
@@ -218,9 +228,12 @@ static void hold_row(struct pipeline *pipeline, struct step *step, struct datum 
 {
     struct held_row held = { row, step->taken };
     HEAP_PUSH(&step->held, held, compare_rows, step);
-    if (step->held.count > step->limit)
-        pipeline_free_row(pipeline, HEAP_POP(&step->held, compare_rows, step).row);
-    check_room(pipeline, step->held.count);
+    count_held(pipeline, row_memory(pipeline, row));
+    if (step->held.count <= step->limit)
+        return;
+    row = HEAP_POP(&step->held, compare_rows, step).row;
+    pipeline->held_bytes -= row_memory(pipeline, row);
+    pipeline_free_row(pipeline, row);
 }
 
 /* Heapsort, which can pause after any row. */

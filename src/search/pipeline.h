@@ -10,8 +10,8 @@
 enum {
     PIPELINE_MAX_STEPS = 128,
     PIPELINE_MAX_COLUMNS = 1024,
-    /* That one sort or one GROUPBY may hold. */
-    PIPELINE_MAX_ROWS = 10 * 1000 * 1000,
+    /* In sorts and groups, and again in one reply. */
+    PIPELINE_MAX_BYTES = 512 * MIB,
     /* That one row may belong to, through its arrays. */
     PIPELINE_MAX_GROUPS_PER_ROW = 65536,
 };
@@ -28,6 +28,7 @@ struct column {
     struct slice name;
     enum column_origin origin;
     bool is_visible; /* to the steps that follow, and in the end to the client */
+    bool is_operand; /* a step reads it, so it is a value and not the JSON text of all matches */
     bool is_numeric;
     bool is_folded;
     struct locator locator;
@@ -71,7 +72,7 @@ struct step {
 
 struct pipeline {
     struct matcher *matcher;
-    const struct query_options *options; /* while it is being built */
+    struct query_options *options; /* while it is being built */
     enum load_form form;
     ARRAY_OF(struct column) columns;
     ARRAY_OF(struct step) steps;
@@ -81,12 +82,12 @@ struct pipeline {
     bool has_nearest;
     size_t next_nearest;
     size_t matches;
+    size_t held_bytes;
     struct buf error;
 };
 
 /* The matcher must have its query. */
-void pipeline_init(struct pipeline *pipeline, struct matcher *matcher, const struct query_options *options,
-                   bool adds_scores);
+void pipeline_init(struct pipeline *pipeline, struct matcher *matcher, struct query_options *options, bool adds_scores);
 void pipeline_free(struct pipeline *pipeline);
 /* Does a step start at the next argument? If so, pipeline_skip_step() passes over it without a look at its meaning. */
 bool pipeline_is_at_step(const struct arg_reader *arguments);

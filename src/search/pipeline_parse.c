@@ -22,8 +22,7 @@ static bool has_room(const struct pipeline *pipeline, struct buf *error)
            search_fail(error, "An aggregation is limited to %d properties", PIPELINE_MAX_COLUMNS);
 }
 
-void pipeline_init(struct pipeline *pipeline, struct matcher *matcher, const struct query_options *options,
-                   bool adds_scores)
+void pipeline_init(struct pipeline *pipeline, struct matcher *matcher, struct query_options *options, bool adds_scores)
 {
     *pipeline = (struct pipeline){ matcher, options, options->dialect >= 3 ? LOAD_ALL : LOAD_TYPED };
     pipeline->nearest = (struct selection){ .matcher = matcher, .wanted = SIZE_MAX };
@@ -55,7 +54,7 @@ static bool find_property(void *owner, struct slice name, size_t *index, struct 
     const struct schema *schema = pipeline->matcher->index->schema;
     const struct field *field = schema_find_field(schema, name);
     struct column *column = find_column(pipeline, name);
-    if (!column && !pipeline->is_grouped && (field || pipeline->loads_all || slice_equal(name, SLICE("__key")))) {
+    if (!column && !pipeline->is_grouped && (field || pipeline->loads_all || slice_equal(name, KEY_PROPERTY))) {
         column = add_load(pipeline, name, name, error);
         if (column && field && field->type & (FIELD_TEXT | FIELD_TAG))
             column->is_folded =
@@ -64,6 +63,7 @@ static bool find_property(void *owner, struct slice name, size_t *index, struct 
     }
     if (!column)
         return search_fail(error, "Property `%.*s` not loaded nor in schema", QUOTED(name));
+    column->is_operand = true;
     *index = (size_t)(column - pipeline->columns.items);
     return true;
 }

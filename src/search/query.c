@@ -48,17 +48,18 @@ void query_free(struct query *query, struct index *index)
     ARRAY_FREE(&query->nodes);
 }
 
-bool query_find_parameter(const struct query_options *options, struct slice name, struct slice *value,
-                          struct buf *error)
+bool query_find_parameter(struct query_options *options, struct slice name, struct slice *value, struct buf *error)
 {
-    for (size_t i = 0; i + 1 < options->parameters.count; i += 2) {
-        if (slice_equal(options->parameters.items[i], name)) {
-            *value = options->parameters.items[i + 1];
-            return true;
-        }
-    }
-    search_fail(error, "No such parameter `%.*s`", QUOTED(name));
-    return false;
+    const struct arg_reader *pairs = &options->parameters;
+    const struct slice *pair =
+        pairs->count ? bsearch(&name, pairs->items, pairs->count / 2, 2 * sizeof name, compare_slices) : NULL;
+    *value = SLICE("");
+    if (!pair)
+        return search_fail(error, "No such parameter `%.*s`", QUOTED(name));
+    if ((options->parameter_bytes += pair[1].len) > QUERY_MAX_PARAMETER_BYTES)
+        return search_fail(error, "The uses of parameters are limited to %d bytes in all", QUERY_MAX_PARAMETER_BYTES);
+    *value = pair[1];
+    return true;
 }
 
 bool query_set_bound(struct query_node *node, bool is_upper, struct slice text, bool is_excluded, struct buf *error)

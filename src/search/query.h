@@ -8,6 +8,9 @@
 enum {
     QUERY_MAX_DEPTH = 128,
     QUERY_MAX_NODES = 100000,
+    QUERY_MAX_VECTORS = 64,
+    /* Each use of a parameter may copy it. */
+    QUERY_MAX_PARAMETER_BYTES = 64 * MIB,
     QUERY_MAX_DIALECT = 4,
     NO_SLOP = -1,
 };
@@ -69,6 +72,7 @@ struct query {
     struct query_node *root;
     struct query_node *nearest; /* the KNN clause, or NULL */
     query_node_list nodes;      /* all of them */
+    size_t vector_count;
     bool has_words;
 };
 
@@ -80,15 +84,15 @@ struct query_options {
     text_mask fields;
     int64_t slop;
     bool in_order;
-    struct arg_reader parameters; /* names and values in turn */
+    struct arg_reader parameters; /* names and values in turn, sorted by name */
+    size_t parameter_bytes;       /* that have been handed out */
 };
 
 /* Fills a query of all zeros, which needs query_free() even after a failure. */
-bool query_parse(struct query *query, struct slice text, struct index *index, const struct query_options *options,
+bool query_parse(struct query *query, struct slice text, struct index *index, struct query_options *options,
                  struct buf *error);
 void query_free(struct query *query, struct index *index);
-bool query_find_parameter(const struct query_options *options, struct slice name, struct slice *value,
-                          struct buf *error);
+bool query_find_parameter(struct query_options *options, struct slice name, struct slice *value, struct buf *error);
 
 /* A node that belongs to the query and is not yet in its tree. */
 struct query_node *query_new_node(struct query *query, enum query_kind kind, const struct field *field);

@@ -154,7 +154,9 @@ static void parse_probe(struct query_parser *parser, struct query_node *node)
     const struct vector_config *config = &node->field->vector;
     size_t size = config->dimension * vector_element_size(config->type);
     struct slice bytes;
-    if (parser_peek(parser) != '$' || !parser_accept_parameter(parser, &bytes))
+    if (++parser->query->vector_count > QUERY_MAX_VECTORS)
+        search_fail(parser->error, "The query has more than %d vector clauses", QUERY_MAX_VECTORS);
+    else if (parser_peek(parser) != '$' || !parser_accept_parameter(parser, &bytes))
         parser_fail(parser);
     else if (bytes.len != size)
         search_fail(parser->error,

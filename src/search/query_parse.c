@@ -84,7 +84,7 @@ bool parser_accept_parameter(struct query_parser *parser, struct slice *value)
     if (!is_at_parameter(parser))
         return false;
     take(parser, "$");
-    *value = SLICE("");
+
     query_find_parameter(parser->options, parser_word(parser), value, parser->error);
     return true;
 }
@@ -405,7 +405,7 @@ static void apply_slop(struct query *query, const struct query_options *options)
     }
 }
 
-bool query_parse(struct query *query, struct slice text, struct index *index, const struct query_options *options,
+bool query_parse(struct query *query, struct slice text, struct index *index, struct query_options *options,
                  struct buf *error)
 {
     struct query_parser parser = { query, index, options, error, text.ptr, text, SLICE("") };

@@ -9,7 +9,7 @@
 struct query_parser {
     struct query *query;
     struct index *index;
-    const struct query_options *options;
+    struct query_options *options;
     struct buf *error;
     const char *start;
     struct slice rest;

@@ -143,29 +143,34 @@ static void add_if_first(const struct reducer *reducer, struct reduction *reduct
     set_value(&reduction->values, 0, row[reducer->input]);
 }
 
-void reducer_add(const struct reducer *reducer, struct reduction *reduction, const struct datum *row,
-                 struct dict_env *dicts)
+size_t reducer_add(const struct reducer *reducer, struct reduction *reduction, const struct datum *row,
+                   struct dict_env *dicts)
 {
     enum reducer_kind kind = reducer->type->kind;
     if (kind == REDUCE_COUNT) {
         reduction->count++;
-        return;
+        return 0;
     }
     if (kind == REDUCE_FIRST) {
         add_if_first(reducer, reduction, row);
-        return;
+        return reduction->count == 1 ? datum_memory(row[reducer->input]) : 0;
     }
     size_t count;
+    size_t grown = 0;
     const struct datum *items = datum_items(&row[reducer->input], &count);
     for (size_t i = 0; i < count; i++) {
         double number;
+        size_t before = kind == REDUCE_DISTINCT ? reduction->count : reduction->values.count;
         if (kind == REDUCE_SAMPLE)
             add_to_sample(reduction, items[i], (size_t)reducer->amount);
         else if (kind < REDUCE_SUM)
             add_distinct(kind, reduction, items[i], dicts);
         else if (datum_to_number(items[i], &number))
             add_number(kind, reduction, number);
+        if (before < (kind == REDUCE_DISTINCT ? reduction->count : reduction->values.count))
+            grown += datum_memory(items[i]);
     }
+    return grown;
 }
 
 /* The least value that at least that share of all is not above. */

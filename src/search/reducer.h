@@ -27,8 +27,9 @@ struct reduction {
 
 /* Reads "NAME count arguments...". The caller sets `output`. */
 bool reducer_parse(struct reducer *reducer, struct arg_reader *arguments, const struct expr_names *names);
-void reducer_add(const struct reducer *reducer, struct reduction *reduction, const struct datum *row,
-                 struct dict_env *dicts);
+/* Returns about the bytes by which the reduction has grown. */
+size_t reducer_add(const struct reducer *reducer, struct reduction *reduction, const struct datum *row,
+                   struct dict_env *dicts);
 struct datum reducer_result(const struct reducer *reducer, struct reduction *reduction);
 void reduction_free(struct reduction *reduction);
 

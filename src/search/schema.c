@@ -196,7 +196,10 @@ const struct field *schema_find_field(const struct schema *schema, struct slice 
 bool schema_locate(const struct schema *schema, struct slice name, struct locator *locator, struct buf *error)
 {
     const struct field *field = schema_find_field(schema, name);
-    return locator_init(locator, schema->key_type, field ? field->locator.text : name, error);
+    bool is_path = slice_equal(slice_head(name, 1), SLICE("$")) || slice_equal(name, KEY_PROPERTY);
+    *locator = (struct locator){ 0 };
+    return (!field && schema->key_type == KEY_TYPE_JSON && !is_path) ||
+           locator_init(locator, schema->key_type, field ? field->locator.text : name, error);
 }
 
 bool schema_covers(const struct schema *schema, struct slice key)

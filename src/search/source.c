@@ -24,10 +24,16 @@ bool locator_is_plural(const struct locator *locator UNUSED)
 bool source_open(struct source *source, const struct source_keys *keys, struct slice key, enum key_type type)
 {
     const struct entry *entry = db_peek(keys->db, key);
-    if (!entry || entry_type(entry) != VALUE_HASH || db_is_gone(keys->db, entry))
+    int64_t gone_until = keys->values->gone_until;
+    if (!entry || entry_type(entry) != VALUE_HASH || entry_deadline(entry) <= gone_until)
         return false;
     *source = (struct source){ keys->values, entry, type };
-    return true;
+    if (type != KEY_TYPE_HASH || hash_earliest(entry_value(entry)) > gone_until)
+        return true;
+    struct hash_iter iter;
+    struct hash_field field;
+    hash_iter_start(&iter, entry_value(entry), gone_until);
+    return hash_next(&iter, &field);
 }
 
 int64_t source_deadline(const struct source *source)
@@ -56,7 +62,7 @@ struct datum source_load(const struct source *source, const struct locator *loca
 {
     if (!locator->text.ptr)
         return NULL_DATUM;
-    if (slice_equal(locator->text, SLICE("__key")))
+    if (slice_equal(locator->text, KEY_PROPERTY))
         return datum_of_string(entry_key(source->entry));
     struct hash_field field;
     bool found = hash_get(source->values, entry_value(source->entry), locator->text, &field);

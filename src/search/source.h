@@ -10,6 +10,8 @@ enum key_type {
     KEY_TYPE_COUNT
 };
 
+#define KEY_PROPERTY SLICE("__key")
+
 /* A place in a key: a field of a hash, or a JSONPath. "__key" stands for the key's name. All zeros is no place. */
 struct locator {
     struct slice text;

@@ -70,7 +70,7 @@ static void check_query(struct query *query, struct index *index)
 
 static void fuzz_query(struct slice text, int dialect, struct buf *out)
 {
-    const struct slice parameters[] = { SLICE("q"), SLICE("bc"), SLICE("x"), SLICE("3"), SLICE("t"), SLICE("red") };
+    const struct slice parameters[] = { SLICE("q"), SLICE("bc"), SLICE("t"), SLICE("red"), SLICE("x"), SLICE("3") };
     struct query_options options = { .dialect = dialect,
                                      .fields = ALL_TEXT_FIELDS,
                                      .slop = NO_SLOP,

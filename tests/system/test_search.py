@@ -254,12 +254,13 @@ def test_evicted_keys_leave_the_index_and_its_memory_is_given_back(client):
         (["FT.SEARCH", "i", "*", "LIMIT", 1, 1000000], "LIMIT exceeds maximum"),
         (["FT.AGGREGATE", "i", "*", "FILTER", "(" * 100000], "nested more than 128"),
         (["FT.AGGREGATE", "i", "*", "FILTER", "1" + "+1" * 100000], "nested more than 128"),
+        (["FT.SEARCH", "i", "$p " * 65, "PARAMS", 2, "p", "x" * 2**20, "DIALECT", 2], "uses of parameters"),
         (["FT.AGGREGATE", "i", "*", *["FILTER", "1"] * 129], "limited to 128 steps"),
         (["FT.CREATE", "j", "SCHEMA", *(x for i in range(1025) for x in (i, "TAG"))], "limited to 1024 fields"),
         (["FT.CREATE", "j", "SCHEMA", *(x for i in range(129) for x in (i, "TEXT"))], "limited to 128 TEXT"),
         (shlex.split("FT.CREATE j SCHEMA v VECTOR FLAT 6 TYPE FLOAT32 DIM 65537 DISTANCE_METRIC L2"), "DIM"),
     ],
-    ids=range(11),
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_limits_are_refused(client, arguments, error):
     client.call("FT.CREATE", "i", "SCHEMA", "t", "TEXT")

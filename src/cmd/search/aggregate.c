@@ -17,20 +17,14 @@ struct aggregation {
     char *user; /* its rows may be from keys that another user may not read */
     int64_t batch;
     bool adds_scores;
-    ARRAY_OF(struct datum *) rows; /* of the next reply */
+    struct buf rows; /* of the next reply, as they will be sent */
+    size_t row_count;
     bool is_parked;
 };
 
-static void drop_rows(struct aggregation *aggregation)
-{
-    ARRAY_EACH(row, &aggregation->rows)
-        pipeline_free_row(&aggregation->pipeline, *row);
-    ARRAY_FREE(&aggregation->rows);
-}
-
 static void free_aggregation(struct aggregation *aggregation)
 {
-    drop_rows(aggregation);
+    buf_free(&aggregation->rows);
     pipeline_free(&aggregation->pipeline);
     inquiry_free(&aggregation->inquiry);
     mem_free(aggregation->user);
@@ -103,11 +97,11 @@ static void reply_batch(struct call *call, struct aggregation *aggregation, bool
     size_t total = pipeline_total(&aggregation->pipeline);
     if (aggregation->has_cursor)
         reply_array(call->reply, 2);
-    reply_results_begin(call->reply, total, aggregation->rows.count, aggregation->rows.count);
-    ARRAY_EACH(row, &aggregation->rows)
-        reply_row(call->reply, &aggregation->pipeline, *row);
+    reply_results_begin(call->reply, total, aggregation->row_count, aggregation->row_count);
+    reply_raw(call->reply, buf_slice(&aggregation->rows));
     reply_results_end(call->reply, total);
-    drop_rows(aggregation);
+    buf_free(&aggregation->rows);
+    aggregation->row_count = 0;
     aggregation->is_parked = has_more;
     if (has_more)
         cursors_park(&call->services->catalog->cursors, &aggregation->cursor);
@@ -123,12 +117,16 @@ static bool aggregate_step(struct call *call, void *state, int64_t deadline)
     if (progress != PROGRESS_READY)
         return progress == PROGRESS_WAIT;
     while (progress == PROGRESS_READY &&
-           (!aggregation->has_cursor || aggregation->rows.count < (size_t)aggregation->batch)) {
+           (!aggregation->has_cursor || aggregation->row_count < (size_t)aggregation->batch)) {
         struct datum *row;
         progress = pipeline_next(pipeline, deadline, &row);
         if (progress != PROGRESS_READY)
             break;
-        ARRAY_PUSH(&aggregation->rows, row);
+        reply_row(&(struct reply){ .out = &aggregation->rows, .protocol = call->reply->protocol }, pipeline, row);
+        pipeline_free_row(pipeline, row);
+        aggregation->row_count++;
+        if (aggregation->rows.len > PIPELINE_MAX_BYTES)
+            return call_failf(call, "The reply would be over %d bytes; use WITHCURSOR", PIPELINE_MAX_BYTES);
         progress = matcher_time_is_up(pipeline->matcher, deadline) ? PROGRESS_WAIT : progress;
     }
     if (pipeline->error.len > 0)

@@ -1,5 +1,7 @@
 #include "cmd/search/inquiry.h"
 
+#include <stdlib.h>
+
 #include "acl/user.h"
 #include "client/client.h"
 
@@ -58,12 +60,21 @@ void inquiry_free(struct inquiry *inquiry)
     buf_free(&inquiry->error);
 }
 
-static void parse_parameters(struct query_options *options, struct arg_reader *arguments)
+static void parse_parameters(struct inquiry *inquiry, struct arg_reader *arguments)
 {
-    if (options->parameters.items)
+    struct arg_reader *list = &inquiry->options.parameters;
+    if (list->items)
         search_fail(arguments->error, "Multiple PARAMS are not allowed. Parameters can be defined only once");
-    else if (arguments_list(arguments, "PARAMS", &options->parameters) && options->parameters.count % 2 != 0)
+    if (!arguments_list(arguments, "PARAMS", list))
+        return;
+    if (list->count % 2 != 0)
         search_fail(arguments->error, "Parameters must be specified in PARAM VALUE pairs");
+    struct slice *pairs = inquiry->argv + (list->items - inquiry->argv);
+    qsort(pairs, list->count / 2, 2 * sizeof *pairs, compare_slices);
+    for (size_t i = 2; i < list->count; i += 2) {
+        if (slice_equal(pairs[i], pairs[i - 2]))
+            search_fail(arguments->error, "Duplicate parameter `%.*s`", QUOTED(pairs[i]));
+    }
 }
 
 static void parse_text_fields(struct inquiry *inquiry, struct arg_reader *arguments)
@@ -115,7 +126,7 @@ bool inquiry_accept_option(struct inquiry *inquiry, struct arg_reader *arguments
         if (arguments_int(arguments, "DIALECT", 1, QUERY_MAX_DIALECT, &dialect))
             inquiry->options.dialect = (int)dialect;
     } else if (arguments_accept(arguments, "PARAMS")) {
-        parse_parameters(&inquiry->options, arguments);
+        parse_parameters(inquiry, arguments);
     } else if (arguments_accept(arguments, "TIMEOUT")) {
         arguments_int(arguments, "TIMEOUT", 0, INT32_MAX, &inquiry->timeout_ms);
     } else if (arguments_accept(arguments, "FORMAT")) {
