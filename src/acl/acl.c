@@ -6,6 +6,7 @@
 #include "acl/declarations.h"
 #include "acl/denials.h"
 #include "base/file.h"
+#include "base/log.h"
 #include "base/mem.h"
 #include "base/text.h"
 
@@ -15,6 +16,7 @@
 static bool apply_password(void *owner, struct buf *error);
 static bool parse_declaration(void *owner, struct slice text, struct buf *error);
 static void format_declarations(void *owner, struct buf *out);
+static bool prepare_rewrite(void *owner, const struct setting *setting, struct buf *error);
 
 enum {
     NEW_USERS_GET_NO_CHANNELS,
@@ -27,7 +29,8 @@ enum {
     X(text, file, "aclfile", .initial = "", .flags = OPTION_AT_START, \
       .doc = "A file of users, for ACL LOAD and ACL SAVE. It excludes `user` lines here.") \
     X(custom, declarations, "user", .flags = OPTION_DIRECTIVE | OPTION_SECRET, .parse = parse_declaration, \
-      .format = format_declarations, .doc = "Declares a user: a name, then rules as for ACL SETUSER.") \
+      .format = format_declarations, .prepare_rewrite = prepare_rewrite, \
+      .doc = "Declares a user: a name, then rules as for ACL SETUSER.") \
     X(choice, channels, "acl-pubsub-default", .initial = "resetchannels", \
       .choices = OPTION_CHOICES("resetchannels", "allchannels"), .doc = "The channels that a new user starts with.") \
     X(number, log_length, "acllog-max-len", .initial = "128", .doc = "Entries that ACL LOG keeps.")
@@ -53,8 +56,12 @@ static const struct stat_spec acl_stat_table[] = { ACL_STATS(ACL_STAT) };
 struct acl {
     struct acl_user *default_user;
     struct acl_user *nobody;
-    struct map *users;   /* made at the start, when the dicts' hash is settled */
-    struct buf declared; /* the config's `user` lines, until the start */
+    struct map *users;        /* made at the start, when the dicts' hash is settled */
+    struct buf declared;      /* the config's `user` lines, until the start */
+    bool default_is_included; /* an included config file declares the default user */
+    bool file_has_password;   /* the ACL file decides the default user's passwords, whatever `requirepass` says */
+    bool password_is_unsaved; /* `requirepass` has changed since that file was read or written */
+    const struct registry *registry;
     struct dict_env *dicts;
     const struct command_table *commands;
     struct acl_listener listener;
@@ -66,6 +73,12 @@ struct acl {
 static struct rule_env rule_env(const struct acl *acl)
 {
     return (struct rule_env){ acl->commands, acl->options.channels == NEW_USERS_GET_ALL_CHANNELS };
+}
+
+/* Can anyone log in as this user? */
+static bool is_open(const struct acl_user *user)
+{
+    return user->enabled && user->any_password;
 }
 
 /* The default user, where nothing declares one. */
@@ -83,6 +96,7 @@ static struct acl_user *stock_user(const struct acl *acl)
 struct acl *acl_new(struct registry *registry, struct dict_env *dicts, const struct command_table *commands)
 {
     struct acl *acl = MEM_NEW(struct acl);
+    acl->registry = registry;
     acl->dicts = dicts;
     acl->commands = commands;
     ring_init(&acl->denials.entries);
@@ -107,6 +121,7 @@ static bool apply_password(void *owner, struct buf *error UNUSED)
 {
     struct acl *acl = owner;
     user_set_password(acl->default_user, slice_of(acl->options.password));
+    acl->password_is_unsaved = true;
     return true;
 }
 
@@ -156,11 +171,69 @@ static void format_declarations(void *owner, struct buf *out)
     for (size_t i = 0; i < count; i++) {
         size_t start = out->len;
         declarations_append_config_line(users[i], out);
-        if (slice_equal(slice_skip(buf_slice(out), start), buf_slice(&stock_line)))
+        if (!acl->default_is_included && slice_equal(slice_skip(buf_slice(out), start), buf_slice(&stock_line)))
             out->len = start;
     }
     mem_free(users);
     buf_free(&stock_line);
+}
+
+/* Compares the users that the rewrite cannot remove with the present ones. */
+struct lasting_users {
+    const struct acl *acl;
+    bool overrides; /* they are from the command line, so the rewrite cannot change them either */
+    struct buf *error;
+    bool matches;
+};
+
+static void compare_lasting_user(void *context, struct slice name, void *user)
+{
+    struct lasting_users *check = context;
+    const struct acl_user *present = acl_find_user(check->acl, name);
+    struct buf lines[2] = { 0 };
+    if (present && check->overrides) {
+        declarations_append_config_line(present, &lines[0]);
+        declarations_append_config_line(user, &lines[1]);
+    }
+    if (check->matches && (!present || !slice_equal(buf_slice(&lines[0]), buf_slice(&lines[1])))) {
+        check->matches = false;
+        buf_printf(check->error, "user '%.*s' is declared %s, so a restart would bring that user back", SLICE_ARG(name),
+                   check->overrides ? "on the command line" : "in an included file");
+    }
+    buf_free(&lines[0]);
+    buf_free(&lines[1]);
+}
+
+static bool check_lasting_users(struct acl *acl, struct slice lines, bool overrides, struct buf *error)
+{
+    struct lasting_users check = { acl, overrides, error, true };
+    struct map *users = map_new(acl->dicts, user_free);
+    for (struct slice line; check.matches && text_next_line(&lines, &line);)
+        check.matches = declare(acl, users, line, error);
+    struct acl_user *declared = map_get(users, DEFAULT_NAME);
+    if (!overrides)
+        acl->default_is_included = declared != NULL;
+    if (declared && is_open(declared))
+        user_set_password(declared, slice_of(acl->options.password));
+    map_each(users, compare_lasting_user, &check);
+    map_free(users);
+    return check.matches;
+}
+
+static bool prepare_rewrite(void *owner, const struct setting *setting, struct buf *error)
+{
+    struct acl *acl = owner;
+    const char *cause = NULL;
+    if (acl_has_file(acl) && setting->included_lines.len > 0)
+        cause = "both aclfile and an included file declare users";
+    else if (acl->options.password[0] && is_open(acl->default_user))
+        cause = "the default user has nopass, but a restart would apply requirepass; set that to \"\" first";
+    else if (acl->options.password[0] && acl->file_has_password && acl->password_is_unsaved)
+        cause = "the ACL file overrides the new requirepass; run ACL SAVE first";
+    if (cause)
+        buf_append(error, slice_of(cause));
+    return !cause && check_lasting_users(acl, buf_slice(&setting->included_lines), false, error) &&
+           check_lasting_users(acl, buf_slice(&setting->argument_lines), true, error);
 }
 
 /* Takes `user`. One of the same name keeps its address and gets the new rules. */
@@ -186,8 +259,15 @@ static void install_copy(void *context, struct slice name UNUSED, void *user)
 
 static void replace_users(struct acl *acl, struct map *incoming)
 {
-    if (!map_get(incoming, DEFAULT_NAME))
+    struct acl_user *declared = map_get(incoming, DEFAULT_NAME);
+    acl->file_has_password = acl_has_file(acl) && declared && !is_open(declared);
+    acl->password_is_unsaved = false;
+    if (!declared) {
         map_set(incoming, DEFAULT_NAME, stock_user(acl));
+    } else if (is_open(declared) && acl->options.password[0]) {
+        log_warning("The default user is declared with nopass, but requirepass is set, so that password is required");
+        user_set_password(declared, slice_of(acl->options.password));
+    }
     size_t count;
     struct acl_user **users = acl_sorted_users(acl, &count);
     for (size_t i = 0; i < count; i++) {
@@ -249,8 +329,13 @@ bool acl_load_file(struct acl *acl, struct buf *error)
     return loaded;
 }
 
-bool acl_save_file(const struct acl *acl, struct buf *error)
+bool acl_save_file(struct acl *acl, struct buf *error)
 {
+    const char *stored_password = registry_find_setting(acl->registry, SLICE("requirepass"))->restart_text;
+    if (is_open(acl->default_user) && stored_password && *stored_password) {
+        buf_printf(error, "The default user has nopass, but a restart would apply the config's requirepass");
+        return false;
+    }
     struct buf contents = { 0 };
     size_t count;
     struct acl_user **users = acl_sorted_users(acl, &count);
@@ -258,9 +343,14 @@ bool acl_save_file(const struct acl *acl, struct buf *error)
         user_describe(users[i], &contents);
         buf_append_byte(&contents, '\n');
     }
-    bool saved = file_replace(acl->options.file, buf_slice(&contents));
+    errno = EFBIG;
+    bool saved = contents.len <= ACL_FILE_MAX && file_replace(acl->options.file, buf_slice(&contents));
     if (!saved)
         buf_printf(error, "Cannot write '%s': %s", acl->options.file, strerror(errno));
+    if (saved) {
+        acl->file_has_password = !is_open(acl->default_user);
+        acl->password_is_unsaved = false;
+    }
     mem_free(users);
     buf_free(&contents);
     return saved;
@@ -278,7 +368,7 @@ struct acl_user *acl_nobody(const struct acl *acl)
 
 bool acl_login_required(const struct acl *acl)
 {
-    return !acl->default_user->any_password || !acl->default_user->enabled;
+    return !is_open(acl->default_user);
 }
 
 bool acl_default_has_no_password(const struct acl *acl)

@@ -54,6 +54,6 @@ struct acl_user **acl_sorted_users(const struct acl *acl, size_t *count);
 bool acl_has_file(const struct acl *acl);
 /* Replaces all users with the file's, or changes nothing. */
 bool acl_load_file(struct acl *acl, struct buf *error);
-bool acl_save_file(const struct acl *acl, struct buf *error);
+bool acl_save_file(struct acl *acl, struct buf *error);
 
 struct denials *acl_denials(struct acl *acl);

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <poll.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -149,24 +150,32 @@ void file_close(int fd)
     errno = cause;
 }
 
-bool file_read_all(const char *path, size_t max, struct buf *out)
+bool file_read_to_end(int fd, size_t max, struct buf *out)
 {
     enum {
         PIECE = 64 * KIB
     };
+    for (size_t start = out->len; out->len - start <= max;) {
+        ssize_t got = read(fd, buf_reserve(out, PIECE), PIECE);
+        if (got == 0)
+            return true;
+        if (got > 0)
+            out->len += (size_t)got;
+        else if (errno == EAGAIN)
+            poll(&(struct pollfd){ .fd = fd, .events = POLLIN }, 1, -1);
+        else if (errno != EINTR)
+            return false;
+    }
+    errno = EFBIG;
+    return false;
+}
+
+bool file_read_all(const char *path, size_t max, struct buf *out)
+{
     int fd = open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
-        return false;
-    size_t start = out->len;
-    ssize_t got;
-    do {
-        got = read(fd, buf_reserve(out, PIECE), PIECE);
-        out->len += got > 0 ? (size_t)got : 0;
-    } while (got > 0 ? out->len - start <= max : got < 0 && errno == EINTR);
-    if (got > 0)
-        errno = EFBIG;
+    bool is_read = fd >= 0 && file_read_to_end(fd, max, out);
     file_close(fd);
-    return got == 0;
+    return is_read;
 }
 
 void file_folder_of(const char *path, struct buf *folder)
@@ -179,10 +188,18 @@ void file_folder_of(const char *path, struct buf *folder)
 static bool replace_through(char *draft, const char *path, struct slice contents)
 {
     struct stat old;
-    mode_t mode = stat(path, &old) == 0 ? old.st_mode & ACCESSPERMS : S_IRUSR | S_IWUSR;
+    bool exists = stat(path, &old) == 0;
+    if (exists && !S_ISREG(old.st_mode)) {
+        errno = S_ISDIR(old.st_mode) ? EISDIR : EINVAL;
+        return false;
+    }
+    mode_t mode = exists ? old.st_mode & ACCESSPERMS : S_IRUSR | S_IWUSR;
     int fd = must_fail() ? -1 : mkostemp(draft, O_CLOEXEC);
     if (fd < 0)
         return false;
+    /* Only root can keep the owner, and only a member can keep the group. Another group must not gain access. */
+    if (exists && fchown(fd, old.st_uid, old.st_gid) != 0 && fchown(fd, (uid_t)-1, old.st_gid) != 0)
+        mode &= ~(mode_t)S_IRWXG;
     bool done = fchmod(fd, mode) == 0 && file_write(fd, &contents) && file_sync(fd) && file_rename(draft, path);
     file_close(fd);
     if (!done)

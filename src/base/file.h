@@ -26,7 +26,8 @@ void file_close(int fd);
 
 /* Appends all that a file or pipe holds; EFBIG if that is more than `max` bytes. */
 bool file_read_all(const char *path, size_t max, struct buf *out);
-/* Durably gives a file these contents, or leaves it whole. It keeps its mode, and a symbolic link is followed. */
+bool file_read_to_end(int fd, size_t max, struct buf *out);
+/* Durably replaces a regular file, or leaves it whole. It keeps its mode and owner, and a link is followed. */
 bool file_replace(const char *path, struct slice contents);
 /* Appends the folder that a path lies in. */
 void file_folder_of(const char *path, struct buf *folder);

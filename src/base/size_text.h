@@ -9,7 +9,9 @@ static inline bool parse_bytes_or_share(struct slice text, int64_t *bytes, int *
 {
     *bytes = 0;
     *percent = 0;
-    if (text.len == 0 || text.ptr[text.len - 1] != '%')
+    if (text.len == 0)
+        return true;
+    if (text.ptr[text.len - 1] != '%')
         return parse_bytes(text, bytes);
     int64_t number;
     if (!parse_int(slice_head(text, text.len - 1), &number) || number < 0 || number > 100)

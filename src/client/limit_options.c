@@ -24,7 +24,7 @@ static bool parse_class(struct slice name, enum client_class *class)
 
 static const char *read_output_limits(const struct words *words, struct output_limit *limits)
 {
-    if (words->count == 0 || words->count % 4 != 0)
+    if (words->count % 4 != 0)
         return "Wrong number of arguments in buffer limit configuration.";
     for (const struct slice *word = words->items; word < words->items + words->count; word += 4) {
         enum client_class class;
@@ -132,8 +132,8 @@ bool clients_start(struct clients *clients, struct buf *error)
       .doc = "Accept only local connections while the default user has no password.") \
     X(bytes, max_input, "client-query-buffer-limit", .initial = "1gb", .min = MIB, \
       .doc = "Close a client whose unread input and queued commands take more.") \
-    X(bytes, max_bulk, "proto-max-bulk-len", .initial = "512mb", .min = MIB, .max = UINT32_MAX, \
-      .doc = "The longest argument, and the longest string.") \
+    X(bytes, max_bulk, "proto-max-bulk-len", .initial = "512mb", .min = MIB, \
+      .doc = "The longest argument, and the longest string. A value above 4 GB counts as 4 GB.") \
     X(custom, max_memory, "maxmemory-clients", .initial = "0", .parse = parse_max_memory, .format = format_max_memory, \
       .doc = "Close the clients with the largest buffers while all together hold more than this many bytes, or this " \
              "share of maxmemory, such as 5%; 0 for no limit.") \
@@ -162,7 +162,7 @@ struct output_limit clients_output_limit(const struct clients *clients, enum cli
 
 int64_t clients_max_bulk(const struct clients *clients)
 {
-    return clients->limits.max_bulk;
+    return LESSER(clients->limits.max_bulk, (int64_t)UINT32_MAX);
 }
 
 int64_t clients_max_count(const struct clients *clients)

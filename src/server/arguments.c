@@ -5,6 +5,7 @@
 #include "control/admin.h"
 #include "spec/config_line.h"
 #include "spec/config_reader.h"
+#include <sys/stat.h>
 
 static bool is_option(const char *word)
 {
@@ -59,7 +60,8 @@ static bool read_main_file(struct services *services, struct config_reader *read
 {
     /* Before reading, since the file may change the working directory. */
     char *absolute = realpath(path, NULL);
-    if (absolute)
+    struct stat status;
+    if (absolute && stat(absolute, &status) == 0 && S_ISREG(status.st_mode))
         admin_set_config_path(services->admin, absolute);
     free(absolute);
     return config_read_file(reader, path, error);
@@ -80,9 +82,9 @@ bool arguments_configure(struct services *services, int count, char **words, str
         count--;
     }
     struct config_reader *reader = config_reader_new(services->registry);
-    bool ok = (!path || read_main_file(services, reader, path, error)) &&
-              (!reads_stdin || config_read_file(reader, "/dev/stdin", error)) &&
-              read_options(reader, count, words, error);
+    bool ok = !path || read_main_file(services, reader, path, error);
+    config_reader_begin_arguments(reader);
+    ok = ok && (!reads_stdin || config_read_stdin(reader, error)) && read_options(reader, count, words, error);
     config_reader_free(reader);
     return ok;
 }

@@ -6,19 +6,26 @@
 #include "base/file.h"
 #include "base/mem.h"
 #include "spec/config_line.h"
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define STDIN_PATH "/dev/stdin"
 
 enum {
     INCLUDE_DEPTH_MAX = 16,
     FILES_MAX = 1024,
-    GATHERED_MAX = 4096, /* small, as each further line has them all parsed again */
+    GATHERED_MAX = 4096, /* bytes; small, because all of an option's lines are parsed again for each new one */
     SHOWN_NAME_MAX = 64,
 };
 
 struct config_reader {
-    struct registry *registry;
+    const struct registry *registry;
     struct buf *gathered; /* for each setting that adds up, its lines so far */
     unsigned include_depth;
     unsigned files_read;
+    bool reads_arguments;
+    bool only_surveys;
+    struct buf folder; /* in a survey: the working directory that start-up would have at this line */
 };
 
 struct config_reader *config_reader_new(struct registry *registry)
@@ -37,10 +44,17 @@ struct config_reader *config_reader_new(struct registry *registry)
 
 void config_reader_free(struct config_reader *reader)
 {
-    for (size_t i = 0; i < registry_setting_count(reader->registry); i++)
+    for (size_t i = 0; i < registry_setting_count(reader->registry); i++) {
+        setting_note_restart_value(registry_setting_at(reader->registry, i));
         buf_free(&reader->gathered[i]);
+    }
     mem_free(reader->gathered);
     mem_free(reader);
+}
+
+void config_reader_begin_arguments(struct config_reader *reader)
+{
+    reader->reads_arguments = true;
 }
 
 static bool check_word_count(const struct words *words, bool takes_many, struct buf *error)
@@ -61,15 +75,24 @@ static bool check_word_count(const struct words *words, bool takes_many, struct 
 /* A pattern may match nothing; a plain path must exist. */
 static bool include_files(struct config_reader *reader, const char *pattern, struct buf *error)
 {
-    if (!strpbrk(pattern, "*?["))
-        return config_read_file(reader, pattern, error);
-    glob_t matches;
+    bool has_wildcards = strpbrk(pattern, "*?[") != NULL;
+    struct buf path = { 0 };
+    for (size_t i = 0; pattern[0] != '/' && i < reader->folder.len; i++) {
+        if (has_wildcards && strchr("*?[\\", reader->folder.data[i]))
+            buf_append_byte(&path, '\\');
+        buf_append_byte(&path, reader->folder.data[i]);
+    }
+    buf_append(&path, slice_of(pattern));
     bool ok = true;
-    if (glob(pattern, 0, NULL, &matches) == 0) {
+    glob_t matches = { 0 };
+    if (!has_wildcards) {
+        ok = config_read_file(reader, buf_text(&path), error);
+    } else if (glob(buf_text(&path), 0, NULL, &matches) == 0) {
         for (size_t i = 0; ok && i < matches.gl_pathc; i++)
             ok = config_read_file(reader, matches.gl_pathv[i], error);
     }
     globfree(&matches);
+    buf_free(&path);
     return ok;
 }
 
@@ -112,6 +135,26 @@ static struct slice after_first_word(struct slice line)
     return slice_skip(line, start);
 }
 
+static void note_source(const struct config_reader *reader, struct setting *setting, struct slice line)
+{
+    bool is_included = reader->include_depth > 0;
+    setting->is_included |= is_included;
+    setting->is_argument |= reader->reads_arguments;
+    if (!(setting->spec->flags & OPTION_DIRECTIVE) ||
+        !(reader->reads_arguments || (reader->only_surveys && is_included)))
+        return;
+    struct buf *lines = reader->reads_arguments ? &setting->argument_lines : &setting->included_lines;
+    buf_append(lines, after_first_word(line));
+    buf_append_byte(lines, '\n');
+}
+
+static void follow_dir(struct config_reader *reader, struct slice path)
+{
+    if (path.ptr[0] == '/')
+        reader->folder.len = 0;
+    buf_printf(&reader->folder, "%s/", path.ptr);
+}
+
 static bool read_setting(struct config_reader *reader, struct slice line, const struct words *words, struct buf *error)
 {
     struct setting *setting = registry_find_setting(reader->registry, words->items[0]);
@@ -120,11 +163,18 @@ static bool read_setting(struct config_reader *reader, struct slice line, const 
         return false;
     }
     unsigned flags = setting->spec->flags;
+    note_source(reader, setting, line);
+    if (reader->only_surveys) {
+        if (strcmp(setting->spec->name, "dir") == 0 && words->count == 2)
+            follow_dir(reader, words->items[1]);
+        return true;
+    }
     setting->is_given = true;
-    setting->is_included |= reader->include_depth > 0;
     if (flags & OPTION_DIRECTIVE)
         return setting_store(setting, after_first_word(line), error);
-    if (!check_word_count(words, flags & (OPTION_MANY_WORDS | OPTION_ADDS_UP), error))
+    /* A list without words is empty. Where that is the default anyway, as for replicaof, the line is a mistake. */
+    bool is_empty_list = words->count == 1 && (flags & OPTION_MANY_WORDS) && *setting->spec->initial;
+    if (!is_empty_list && !check_word_count(words, flags & (OPTION_MANY_WORDS | OPTION_ADDS_UP), error))
         return false;
 
     struct buf value = { 0 };
@@ -173,9 +223,16 @@ static bool read_lines(struct config_reader *reader, const char *path, struct sl
 /* Returns why it cannot, or NULL. */
 static const char *load_text(struct config_reader *reader, const char *path, struct buf *contents, struct slice *text)
 {
+    struct stat status;
+    if (reader->only_surveys && stat(path, &status) == 0 &&
+        (S_ISFIFO(status.st_mode) || S_ISCHR(status.st_mode) || S_ISSOCK(status.st_mode)))
+        return NULL; /* reading it again could block the server */
     if (++reader->files_read > FILES_MAX)
         return "the config has more than 1024 files";
-    if (!file_read_all(path, CONFIG_FILE_MAX, contents))
+    /* Standard input may be a socket, which cannot be opened by its name. */
+    bool is_stdin = strcmp(path, STDIN_PATH) == 0;
+    if (is_stdin ? !file_read_to_end(STDIN_FILENO, CONFIG_FILE_MAX, contents)
+                 : !file_read_all(path, CONFIG_FILE_MAX, contents))
         return errno == EFBIG ? "a config file may have at most 16 MB" : strerror(errno);
     *text = buf_slice(contents);
     return text_open_file(text);
@@ -190,5 +247,23 @@ bool config_read_file(struct config_reader *reader, const char *path, struct buf
         buf_printf(error, "%s: %s", path, cause);
     bool ok = !cause && read_lines(reader, path, text, error);
     buf_free(&contents);
+    return ok;
+}
+
+bool config_read_stdin(struct config_reader *reader, struct buf *error)
+{
+    return config_read_file(reader, STDIN_PATH, error);
+}
+
+bool config_survey(const struct registry *registry, const char *path, struct slice text, struct buf *error)
+{
+    for (size_t i = 0; i < registry_setting_count(registry); i++)
+        registry_setting_at(registry, i)->included_lines.len = 0;
+    struct config_reader reader = { .registry = registry, .only_surveys = true };
+    const struct setting *dir = registry_find_setting(registry, SLICE("dir"));
+    if (dir && dir->default_text)
+        follow_dir(&reader, slice_of(dir->default_text));
+    bool ok = read_lines(&reader, path, text, error);
+    buf_free(&reader.folder);
     return ok;
 }

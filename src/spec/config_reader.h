@@ -12,6 +12,13 @@ struct config_reader;
 struct config_reader *config_reader_new(struct registry *registry);
 void config_reader_free(struct config_reader *reader);
 
+/* What is read from now on comes from the command line or standard input, which CONFIG REWRITE cannot change. */
+void config_reader_begin_arguments(struct config_reader *reader);
+
+bool config_read_stdin(struct config_reader *reader, struct buf *error);
 bool config_read_file(struct config_reader *reader, const char *path, struct buf *error);
 /* One line, whose source the caller names in front of the error. */
 bool config_read_line(struct config_reader *reader, struct slice line, struct buf *error);
+
+/* Follows the includes of a config's text as a start-up would, but only notes which settings they name. */
+bool config_survey(const struct registry *registry, const char *path, struct slice text, struct buf *error);

@@ -3,8 +3,10 @@
 #include <errno.h>
 
 #include "base/file.h"
+#include "base/log.h"
 #include "base/mem.h"
 #include "spec/config_line.h"
+#include "spec/config_reader.h"
 
 #define ADDED_LINES_HEADING "# Added by CONFIG REWRITE"
 
@@ -54,7 +56,7 @@ static bool line_still_holds(const struct setting *setting, const struct words *
     return holds;
 }
 
-/* The included file may set these again. */
+/* An included file may override earlier lines, so its settings need a line after it. */
 static void pass_include(struct rewrite *rewrite)
 {
     for (size_t i = 0; i < registry_setting_count(rewrite->registry); i++) {
@@ -132,27 +134,74 @@ void config_rewrite_text(const struct registry *registry, struct slice old_text,
     mem_free(rewrite.is_written);
 }
 
-/* Returns why it cannot, or NULL. */
-static const char *replace_file(const struct registry *registry, const char *path, struct buf *old, struct buf *new)
+static bool is_overridden_by_argument(const struct setting *setting)
+{
+    return setting->is_argument && setting->restart_text &&
+           !setting_has_value(setting, slice_of(setting->restart_text));
+}
+
+static bool prepare_settings(const struct registry *registry, struct buf *error)
+{
+    for (size_t i = 0; i < registry_setting_count(registry); i++) {
+        const struct setting *setting = registry_setting_at(registry, i);
+        const struct option_spec *spec = setting->spec;
+        if ((spec->flags & OPTION_SECRET) && is_overridden_by_argument(setting)) {
+            buf_printf(error, "%s is given on the command line, so a restart would bring its old value back",
+                       spec->name);
+            return false;
+        }
+        if (spec->prepare_rewrite && !spec->prepare_rewrite(setting->owner, setting, error))
+            return false;
+    }
+    return true;
+}
+
+static void note_rewritten(const struct registry *registry)
+{
+    for (size_t i = 0; i < registry_setting_count(registry); i++) {
+        struct setting *setting = registry_setting_at(registry, i);
+        if (is_overridden_by_argument(setting))
+            log_warning("CONFIG REWRITE has written %s, but the command line overrides it at start-up",
+                        setting->spec->name);
+        else
+            setting_note_restart_value(setting);
+    }
+}
+
+static bool refuse(struct buf *error, const char *cause)
+{
+    buf_append(error, slice_of(cause));
+    return false;
+}
+
+static bool replace_file(const struct registry *registry, const char *path, struct buf *old, struct buf *new,
+                         struct buf *error)
 {
     if (!file_read_all(path, CONFIG_FILE_MAX, old) && errno != ENOENT)
-        return strerror(errno);
+        return refuse(error, strerror(errno));
     struct slice text = buf_slice(old);
     const char *unreadable = text_open_file(&text);
     if (unreadable)
-        return unreadable;
+        return refuse(error, unreadable);
+    /* The included files may have changed since start-up, and a new `dir` changes what a relative path includes. */
     config_rewrite_text(registry, text, new);
-    return file_replace(path, buf_slice(new)) ? NULL : strerror(errno);
+    if (!config_survey(registry, path, buf_slice(new), error) || !prepare_settings(registry, error))
+        return false;
+    new->len = 0;
+    config_rewrite_text(registry, text, new);
+    if (new->len > CONFIG_FILE_MAX)
+        return refuse(error, "a config file may have at most 16 MB");
+    return file_replace(path, buf_slice(new)) || refuse(error, strerror(errno));
 }
 
 bool config_rewrite_file(const struct registry *registry, const char *path, struct buf *error)
 {
     struct buf old = { 0 };
     struct buf new = { 0 };
-    const char *cause = replace_file(registry, path, &old, &new);
-    if (cause)
-        buf_append(error, slice_of(cause));
+    bool is_replaced = replace_file(registry, path, &old, &new, error);
+    if (is_replaced)
+        note_rewritten(registry);
     buf_free(&old);
     buf_free(&new);
-    return !cause;
+    return is_replaced;
 }

@@ -38,6 +38,8 @@ enum option_flag {
     OPTION_LOSSY = 1 << 8,      /* `apply` cannot fail and cannot be undone, so it runs after all the others */
 };
 
+struct setting;
+
 struct option_spec {
     const char *name;
     const char *alias;
@@ -54,6 +56,8 @@ struct option_spec {
     void (*format)(void *owner, struct buf *out);
     /* Optional: what CONFIG GET answers, where that is not the form that `format` writes. */
     void (*show)(void *owner, struct buf *out);
+    /* Optional, before CONFIG REWRITE formats it. False if no text in the main file can restore the present value. */
+    bool (*prepare_rewrite)(void *owner, const struct setting *setting, struct buf *error);
     /* After CONFIG SET has stored all its values; not at start-up. After a failure it runs again on the old values. */
     bool (*apply)(void *owner, struct buf *error);
     const char *doc;

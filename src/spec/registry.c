@@ -1,12 +1,11 @@
 #include "spec/registry.h"
 
+#include "base/array.h"
 #include "base/mem.h"
 
 struct registry {
-    struct setting *settings;
-    size_t setting_count;
-    struct statistic *statistics;
-    size_t statistic_count;
+    ARRAY_OF(struct setting) settings;
+    ARRAY_OF(struct statistic) statistics;
     struct ledger *ledger;
 };
 
@@ -19,12 +18,10 @@ struct registry *registry_new(void)
 
 void registry_free(struct registry *registry)
 {
-    for (size_t i = 0; i < registry->setting_count; i++) {
-        mem_free(registry->settings[i].text);
-        mem_free(registry->settings[i].default_text);
-    }
-    mem_free(registry->settings);
-    mem_free(registry->statistics);
+    ARRAY_EACH(setting, &registry->settings)
+        setting_free_texts(setting);
+    ARRAY_FREE(&registry->settings);
+    ARRAY_FREE(&registry->statistics);
     ledger_free(registry->ledger);
     mem_free(registry);
 }
@@ -42,11 +39,9 @@ static void set_initial_value(struct setting *setting)
 void registry_add_options(struct registry *registry, const struct option_spec *rows, size_t count, void *values,
                           void *owner)
 {
-    registry->settings = mem_realloc(registry->settings, (registry->setting_count + count) * sizeof(struct setting));
     for (size_t i = 0; i < count; i++) {
-        struct setting *setting = &registry->settings[registry->setting_count++];
-        *setting = (struct setting){ .spec = &rows[i], .values = values, .owner = owner };
-        set_initial_value(setting);
+        ARRAY_PUSH(&registry->settings, (struct setting){ .spec = &rows[i], .values = values, .owner = owner });
+        set_initial_value(&ARRAY_LAST(&registry->settings));
     }
 }
 
@@ -62,42 +57,40 @@ void registry_add_fallbacks(struct registry *registry, const struct option_spec 
 void registry_add_stats(struct registry *registry, const struct stat_spec *rows, size_t count, void *values,
                         void *owner)
 {
-    registry->statistics =
-        mem_realloc(registry->statistics, (registry->statistic_count + count) * sizeof(struct statistic));
     for (size_t i = 0; i < count; i++) {
-        registry->statistics[registry->statistic_count++] = (struct statistic){ &rows[i], values, owner };
+        ARRAY_PUSH(&registry->statistics, (struct statistic){ &rows[i], values, owner });
         ledger_add(registry->ledger, &rows[i], owner);
     }
 }
 
 size_t registry_setting_count(const struct registry *registry)
 {
-    return registry->setting_count;
+    return registry->settings.count;
 }
 
 struct setting *registry_setting_at(const struct registry *registry, size_t index)
 {
-    return &registry->settings[index];
+    return &registry->settings.items[index];
 }
 
 struct setting *registry_find_setting(const struct registry *registry, struct slice name)
 {
-    for (size_t i = 0; i < registry->setting_count; i++) {
-        const struct option_spec *spec = registry->settings[i].spec;
+    for (size_t i = 0; i < registry->settings.count; i++) {
+        const struct option_spec *spec = registry->settings.items[i].spec;
         if (slice_is(name, spec->name) || (spec->alias && slice_is(name, spec->alias)))
-            return &registry->settings[i];
+            return &registry->settings.items[i];
     }
     return NULL;
 }
 
 size_t registry_statistic_count(const struct registry *registry)
 {
-    return registry->statistic_count;
+    return registry->statistics.count;
 }
 
 const struct statistic *registry_statistic_at(const struct registry *registry, size_t index)
 {
-    return &registry->statistics[index];
+    return &registry->statistics.items[index];
 }
 
 const struct ledger *registry_ledger(const struct registry *registry)

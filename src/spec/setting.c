@@ -26,7 +26,7 @@ static bool read_amount(const struct option_spec *spec, struct slice text, int64
 {
     if (spec->kind == OPTION_number && !parse_int(text, value))
         return refuse(error, "argument couldn't be parsed into an integer");
-    if (spec->kind == OPTION_bytes && !parse_bytes(text, value))
+    if (spec->kind == OPTION_bytes && text.len > 0 && !parse_bytes(text, value)) /* an empty one is 0 */
         return refuse(error, "argument must be a memory value");
     int64_t max = spec->max ? spec->max : INT64_MAX;
     if (*value >= spec->min && *value <= max)
@@ -136,13 +136,41 @@ void setting_format(const struct setting *setting, struct buf *out)
     }
 }
 
-void setting_note_default(struct setting *setting)
+void setting_show(const struct setting *setting, struct buf *out)
+{
+    if (setting->spec->show)
+        setting->spec->show(setting->owner, out);
+    else
+        setting_format(setting, out);
+}
+
+static void copy_value(const struct setting *setting, char **copy)
 {
     struct buf text = { 0 };
     setting_format(setting, &text);
-    mem_free(setting->default_text);
-    setting->default_text = mem_text(buf_slice(&text));
+    mem_free(*copy);
+    *copy = mem_text(buf_slice(&text));
     buf_free(&text);
+}
+
+void setting_note_restart_value(struct setting *setting)
+{
+    if (!(setting->spec->flags & OPTION_DIRECTIVE))
+        copy_value(setting, &setting->restart_text);
+}
+
+void setting_free_texts(struct setting *setting)
+{
+    mem_free(setting->text);
+    mem_free(setting->default_text);
+    mem_free(setting->restart_text);
+    buf_free(&setting->included_lines);
+    buf_free(&setting->argument_lines);
+}
+
+void setting_note_default(struct setting *setting)
+{
+    copy_value(setting, &setting->default_text);
 }
 
 bool setting_is_default(const struct setting *setting)

@@ -1,7 +1,7 @@
 /* CONFIG: the options while the server runs. */
+#include "base/array.h"
 #include "base/glob.h"
 #include "base/log.h"
-#include "base/mem.h"
 #include "cmd/admin/rows.h"
 #include "cmd/services.h"
 #include "control/admin.h"
@@ -16,10 +16,7 @@ static size_t reply_if_wanted(struct call *call, const struct setting *setting, 
         if (!is_named && !glob_match_any_case(call->argv[i], slice_of(name)))
             continue;
         struct buf value = { 0 };
-        if (setting->spec->show)
-            setting->spec->show(setting->owner, &value);
-        else
-            setting_format(setting, &value);
+        setting_show(setting, &value);
         reply_bulk(call->reply, is_named ? call->argv[i] : slice_of(name));
         reply_bulk(call->reply, buf_slice(&value));
         buf_free(&value);
@@ -51,17 +48,14 @@ struct assignment {
 };
 
 /* All the pairs of one CONFIG SET. No name comes twice, which bounds their number. */
-struct assignments {
-    struct assignment *items;
-    size_t count;
-};
+typedef ARRAY_OF(struct assignment) assignment_array;
 
 static bool fail_for(struct call *call, struct slice name, const char *cause)
 {
     return call_failf(call, "ERR CONFIG SET failed (possibly related to argument '%.*s') - %s", SLICE_ARG(name), cause);
 }
 
-static bool may_assign(struct call *call, const struct assignments *earlier, const struct setting *setting,
+static bool may_assign(struct call *call, const assignment_array *earlier, const struct setting *setting,
                        struct slice name)
 {
     if (!setting || (setting->spec->flags & OPTION_DIRECTIVE))
@@ -80,15 +74,14 @@ static bool may_assign(struct call *call, const struct assignments *earlier, con
     return true;
 }
 
-static bool gather(struct call *call, struct assignments *all)
+static bool gather(struct call *call, assignment_array *all)
 {
     for (size_t i = 2; i < call->argc; i += 2) {
         struct setting *setting = registry_find_setting(call->services->registry, call->argv[i]);
         if (!may_assign(call, all, setting, call->argv[i]))
             return false;
-        all->items = mem_realloc(all->items, (all->count + 1) * sizeof(*all->items));
-        all->items[all->count] = (struct assignment){ setting, call->argv[i], call->argv[i + 1] };
-        setting_format(setting, &all->items[all->count++].old_value);
+        ARRAY_PUSH(all, (struct assignment){ setting, call->argv[i], call->argv[i + 1] });
+        setting_format(setting, &ARRAY_LAST(all).old_value);
     }
     return true;
 }
@@ -99,7 +92,7 @@ static bool is_lossy(const struct assignment *assignment)
 }
 
 /* Options that share a function, such as a certificate and its key, are applied together. */
-static bool apply(const struct assignments *all, size_t index, struct buf *error)
+static bool apply(const assignment_array *all, size_t index, struct buf *error)
 {
     const struct setting *setting = all->items[index].setting;
     for (size_t i = 0; i < index; i++) {
@@ -110,7 +103,7 @@ static bool apply(const struct assignments *all, size_t index, struct buf *error
     return !setting->spec->apply || setting->spec->apply(setting->owner, error);
 }
 
-static void undo(const struct assignments *all, size_t stored, size_t applied)
+static void undo(const assignment_array *all, size_t stored, size_t applied)
 {
     struct buf error = { 0 };
     bool ok = true;
@@ -124,7 +117,7 @@ static void undo(const struct assignments *all, size_t stored, size_t applied)
 }
 
 /* Returns the assignment that failed, after undoing them all, or NULL. */
-static const struct assignment *assign(const struct assignments *all, struct buf *error)
+static const struct assignment *assign(const assignment_array *all, struct buf *error)
 {
     for (size_t i = 0; i < all->count; i++) {
         if (!setting_store(all->items[i].setting, all->items[i].value, error)) {
@@ -151,7 +144,7 @@ static void set_command(struct call *call)
         call_fail(call, ERR_SYNTAX);
         return;
     }
-    struct assignments all = { 0 };
+    assignment_array all = { 0 };
     struct buf error = { 0 };
     if (gather(call, &all)) {
         const struct assignment *failed = assign(&all, &error);
@@ -162,11 +155,11 @@ static void set_command(struct call *call)
     }
     for (size_t i = 0; i < all.count; i++)
         buf_free(&all.items[i].old_value);
-    mem_free(all.items);
+    ARRAY_FREE(&all);
     buf_free(&error);
 }
 
-/* The options with OPTION_SECRET. A row's function has no registry to ask. */
+/* Lists the options that have OPTION_SECRET, because this callback cannot reach the registry. A test compares both. */
 static bool is_secret_value(UNUSED size_t argc, const struct slice *argv, size_t index)
 {
     static const char *const secrets[] = {
