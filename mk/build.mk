@@ -43,4 +43,5 @@ $(SERVER): $(OBJECTS) $(BUILD)/link-inputs
 	$(show) LINK $@
 	$(quiet)$(CC) $(LINK_FLAGS) -rdynamic $(OBJECTS) $(LIBRARIES) -o $@
 
+include mk/commit.mk
 -include $(OBJECTS:.o=.d)

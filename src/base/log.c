@@ -1,4 +1,4 @@
-/* Nothing here allocates, and only a process's first thread calls what takes a lock, so a fork can come at any time. */
+/* A fork can come at any time, so nothing here allocates, and only the main thread calls localtime_r(), which locks. */
 #include "base/log.h"
 
 #include <errno.h>
@@ -12,11 +12,15 @@
 
 #include "base/clock.h"
 #include "base/text.h"
+#include <stdlib.h>
 
 enum {
     MESSAGE_MAX = 1024,
-    PREFIX_MAX = 64,
+    TIME_MAX = 128,
+    PREFIX_MAX = 256,
     ESCAPE_SIZE = 4,
+    QUOTED_ESCAPE_SIZE = 5,
+    SUFFIX_MAX = 3,
     LIMIT_PERIOD_MS = 1000,
     FILE_MODE = 0644,
     SECONDS_PER_DAY = 24 * 60 * 60,
@@ -25,6 +29,9 @@ enum {
 
 static _Atomic enum log_level threshold = LOG_LEVEL_NOTICE;
 static _Atomic char role_letter = 'M';
+static _Atomic enum log_format line_format;
+static _Atomic enum log_time_format stamp_format;
+static _Atomic bool hides_user_data;
 static _Atomic long utc_offset;
 /* A new path goes into the spare slot, so that a thread that is logging never sees half of it. */
 static char paths[2][PATH_MAX];
@@ -48,6 +55,22 @@ bool log_limit_allows(struct log_limit *limit)
 void log_set_level(enum log_level level)
 {
     threshold = level;
+}
+
+void log_set_format(enum log_format format, enum log_time_format time_format)
+{
+    line_format = format;
+    stamp_format = time_format;
+}
+
+struct slice log_user_data(struct slice text)
+{
+    return hides_user_data ? SLICE("*redacted*") : text;
+}
+
+void log_hide_user_data(bool hides)
+{
+    hides_user_data = hides;
 }
 
 void log_set_role(char role)
@@ -103,19 +126,67 @@ static struct tm local_time(time_t now)
     return local;
 }
 
-static size_t write_prefix(char out[PREFIX_MAX], enum log_level level)
+static void write_time(char out[TIME_MAX])
 {
     static const char months[][4] = {
         "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"
     };
-    static const char marks[] = ".-*##";
     struct timespec now;
     clock_gettime(CLOCK_REALTIME, &now);
+    int ms = (int)(now.tv_nsec / 1000000);
     struct tm local = local_time(now.tv_sec);
-    int size = snprintf(out, PREFIX_MAX, "%d:%c %02d %s %d %02d:%02d:%02d.%03d %c ", (int)getpid(), role_letter,
-                        local.tm_mday, months[local.tm_mon], local.tm_year + 1900, local.tm_hour, local.tm_min,
-                        local.tm_sec, (int)(now.tv_nsec / 1000000), marks[level]);
+    int minutes_east = (int)(utc_offset / 60);
+    if (stamp_format == LOG_TIME_MILLISECONDS)
+        snprintf(out, TIME_MAX, "%lld%03d", (long long)now.tv_sec, ms);
+    else if (stamp_format == LOG_TIME_ISO8601)
+        snprintf(out, TIME_MAX, "%d-%02d-%02dT%02d:%02d:%02d.%03d%c%02d:%02d", local.tm_year + 1900, local.tm_mon + 1,
+                 local.tm_mday, local.tm_hour, local.tm_min, local.tm_sec, ms, minutes_east < 0 ? '-' : '+',
+                 abs(minutes_east) / 60, abs(minutes_east) % 60);
+    else
+        snprintf(out, TIME_MAX, "%02d %s %d %02d:%02d:%02d.%03d", local.tm_mday, months[local.tm_mon],
+                 local.tm_year + 1900, local.tm_hour, local.tm_min, local.tm_sec, ms);
+}
+
+static size_t write_prefix(char out[PREFIX_MAX], enum log_format format, enum log_level level)
+{
+    static const char marks[] = ".-*##";
+    static const char *const levels[] = { "debug", "info", "notice", "warning", "warning" };
+    char time[TIME_MAX];
+    write_time(time);
+    char letter = role_letter;
+    const char *role = letter == 'C' ? "RDB/AOF" : "primary";
+    role = letter == 'S' ? "replica" : role;
+    int size;
+    if (format == LOG_FORMAT_JSON)
+        size = snprintf(out, PREFIX_MAX,
+                        "{\"pid\":%d,\"role\":\"%s\",\"timestamp\":\"%s\",\"level\":\"%s\",\"message\":\"",
+                        (int)getpid(), role, time, levels[level]);
+    else if (format == LOG_FORMAT_LOGFMT)
+        size = snprintf(out, PREFIX_MAX, "pid=%d role=%s timestamp=\"%s\" level=%s message=\"", (int)getpid(), role,
+                        time, levels[level]);
+    else
+        size = snprintf(out, PREFIX_MAX, "%d:%c %s %c ", (int)getpid(), letter, time, marks[level]);
     return (size_t)LESSER(size, PREFIX_MAX - 1);
+}
+
+/* Between quotes, bytes above ASCII are escaped too: a key need not be UTF-8, and JSON must be. */
+static size_t write_escaped(char *out, struct slice message, bool is_quoted)
+{
+    size_t size = 0;
+    for (size_t i = 0; i < message.len; i++) {
+        unsigned char byte = (unsigned char)message.ptr[i];
+        bool is_plain = byte >= ' ' && (byte < 0x7f || (byte > 0x7f && !is_quoted));
+        if (is_quoted && (!is_plain || byte == '"' || byte == '\\'))
+            out[size++] = '\\';
+        if (is_plain) {
+            out[size++] = (char)byte;
+            continue;
+        }
+        memcpy(out + size, "\\x", 2);
+        text_to_hex(out + size + 2, &byte, 1);
+        size += ESCAPE_SIZE;
+    }
+    return size;
 }
 
 /* The file is opened for each line, so that it can be rotated without a signal. Failing that, standard error serves. */
@@ -148,20 +219,17 @@ void log_write(enum log_level level, const char *format, ...)
     int wanted = vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
 
-    char line[PREFIX_MAX + MESSAGE_MAX * ESCAPE_SIZE];
-    size_t prefix = write_prefix(line, level);
-    size_t size = prefix;
-    for (int i = 0; i < LESSER(wanted, MESSAGE_MAX - 1); i++) {
-        if ((unsigned char)message[i] >= ' ' && message[i] != '\x7f') {
-            line[size++] = message[i];
-            continue;
-        }
-        memcpy(line + size, "\\x", 2);
-        text_to_hex(line + size + 2, &message[i], 1);
-        size += ESCAPE_SIZE;
-    }
+    struct slice text = { message, (size_t)GREATER(LESSER(wanted, MESSAGE_MAX - 1), 0) };
+    char line[PREFIX_MAX + MESSAGE_MAX * QUOTED_ESCAPE_SIZE + SUFFIX_MAX];
     if (copy_message)
-        copy_message(copy_owner, level, (struct slice){ line + prefix, size - prefix });
+        copy_message(copy_owner, level, (struct slice){ line, write_escaped(line, text, false) });
+    enum log_format layout = line_format;
+    size_t size = write_prefix(line, layout, level);
+    size += write_escaped(line + size, text, layout != LOG_FORMAT_LEGACY);
+    if (layout != LOG_FORMAT_LEGACY)
+        line[size++] = '"';
+    if (layout == LOG_FORMAT_JSON)
+        line[size++] = '}';
     line[size++] = '\n';
     emit((struct slice){ line, size });
     errno = saved_errno;

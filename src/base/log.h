@@ -23,6 +23,22 @@ struct log_limit {
 };
 bool log_limit_allows(struct log_limit *limit);
 
+enum log_format {
+    LOG_FORMAT_LEGACY,
+    LOG_FORMAT_LOGFMT,
+    LOG_FORMAT_JSON
+};
+enum log_time_format {
+    LOG_TIME_LEGACY,
+    LOG_TIME_ISO8601,
+    LOG_TIME_MILLISECONDS
+};
+void log_set_format(enum log_format format, enum log_time_format time_format);
+
+/* A message passes any text that holds a key or a value through this. It gives "*redacted*" while those are hidden. */
+struct slice log_user_data(struct slice text);
+void log_hide_user_data(bool hides);
+
 void log_set_level(enum log_level level);
 /* An empty path means standard output. False, with errno set, if the file cannot be opened. */
 bool log_set_file(const char *path);

@@ -13,6 +13,7 @@
 #include "base/mem.h"
 #include "base/number.h"
 #include "base/text.h"
+#include <grp.h>
 
 enum {
     ADDRESSES_MAX = 16,
@@ -36,7 +37,11 @@ static void format_mode(void *owner, struct buf *out);
       .doc = "Connections that may wait to be accepted.") \
     X(text, path, "unixsocket", .initial = "", .flags = OPTION_AT_START, .doc = "A Unix socket to listen on.") \
     X(custom, mode, "unixsocketperm", .initial = "0", .flags = OPTION_AT_START, .parse = parse_mode, \
-      .format = format_mode, .doc = "Its permissions in octal; 0 leaves them to the umask.")
+      .format = format_mode, .doc = "The Unix socket's permissions in octal; 0 leaves them to the umask.") \
+    X(text, group, "unixsocketgroup", .initial = "", .flags = OPTION_AT_START, \
+      .doc = "The name of the Unix socket's group.") \
+    X(number, mark, "socket-mark-id", .initial = "0", .max = UINT32_MAX, .flags = OPTION_AT_START, \
+      .doc = "A mark for the kernel's routing and filtering, on the TCP sockets of clients. 0: none.")
 
 struct listen_options {
     LISTEN_OPTIONS(OPTION_FIELD)
@@ -68,6 +73,7 @@ struct listeners {
     char *unix_file; /* absolute, as the directory may change */
     int spare_fd;    /* given up to turn a connection away when there is no other */
     int64_t warned_ms;
+    gid_t unix_group;
 };
 
 static void turn_away(struct listeners *listeners, int listening_fd)
@@ -104,6 +110,20 @@ static void accept_waiting(void *owner)
     }
 }
 
+static bool set_file_access(const struct listeners *listeners)
+{
+    const struct listen_options *options = &listeners->options;
+    return (!*options->group || chown(options->path, (uid_t)-1, listeners->unix_group) == 0) &&
+           (options->mode == 0 || chmod(options->path, (mode_t)options->mode) == 0);
+}
+
+/* Accepted sockets inherit it. */
+static bool set_mark(int fd, const struct listen_options *options)
+{
+    uint32_t mark = (uint32_t)options->mark;
+    return mark == 0 || setsockopt(fd, SOL_SOCKET, SO_MARK, &mark, sizeof mark) == 0;
+}
+
 /* Sets errno on failure. */
 static bool add_socket(struct port *port, const struct sockaddr *address, socklen_t size)
 {
@@ -115,8 +135,8 @@ static bool add_socket(struct port *port, const struct sockaddr *address, sockle
     if (address->sa_family == AF_INET6)
         setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &on, sizeof on);
     const struct listen_options *options = &port->listeners->options;
-    bool sets_mode = address->sa_family == AF_UNIX && options->mode != 0;
-    if (bind(fd, address, size) != 0 || (sets_mode && chmod(options->path, (mode_t)options->mode) != 0) ||
+    if (bind(fd, address, size) != 0 ||
+        !(address->sa_family == AF_UNIX ? set_file_access(port->listeners) : set_mark(fd, options)) ||
         listen(fd, (int)options->backlog) != 0) {
         int cause = errno;
         close(fd);
@@ -214,7 +234,7 @@ static bool apply_bind(void *owner, struct buf *error)
 
 static bool parse_mode(void *owner, struct slice text, struct buf *error)
 {
-    int64_t mode = text.len > 0 ? 0 : -1;
+    int64_t mode = 0;
     for (size_t i = 0; i < text.len && mode >= 0 && mode <= ACCESSPERMS; i++)
         mode = text.ptr[i] >= '0' && text.ptr[i] <= '7' ? mode * 8 + (text.ptr[i] - '0') : -1;
     if (mode < 0 || mode > ACCESSPERMS) {
@@ -253,6 +273,12 @@ static bool listen_on_path(struct listeners *listeners, struct buf *error)
         return false;
     }
     memcpy(address.sun_path, path, strlen(path) + 1);
+    const struct group *group = *listeners->options.group ? getgrnam(listeners->options.group) : NULL;
+    if (*listeners->options.group && !group) {
+        buf_printf(error, "unixsocketgroup: there is no group named %s", listeners->options.group);
+        return false;
+    }
+    listeners->unix_group = group ? group->gr_gid : 0;
     remove_if_stale(&address);
     if (!add_socket(&listeners->unix_port, (const struct sockaddr *)&address, sizeof address)) {
         buf_printf(error, "cannot listen on %s: %s", path, strerror(errno));
@@ -316,4 +342,9 @@ bool listeners_any(const struct listeners *listeners)
 int listeners_port(const struct listeners *listeners)
 {
     return (int)listeners->options.port;
+}
+
+bool listeners_have_unix_socket(const struct listeners *listeners)
+{
+    return listeners->unix_port.count > 0;
 }

@@ -14,6 +14,7 @@ bool listeners_start(struct listeners *listeners, struct buf *error);
 void listeners_stop(struct listeners *listeners);
 /* Is there any socket to connect to? */
 bool listeners_any(const struct listeners *listeners);
+bool listeners_have_unix_socket(const struct listeners *listeners);
 int listeners_port(const struct listeners *listeners);
 
 /* A further TCP port, which follows `bind` and belongs to the listeners. It starts closed. */

@@ -15,6 +15,7 @@
 #include "base/huge.h"
 #include "base/log.h"
 #include "base/mem.h"
+#include "base/self.h"
 #include "base/worker.h"
 
 #ifdef FERRY_COVERAGE
@@ -179,6 +180,7 @@ static _Noreturn void live_as_child(struct child *child, const struct child_job 
     }
     pthread_sigmask(SIG_SETMASK, usual_mask, NULL);
     log_set_role('C');
+    self_become_child(job->purpose == CHILD_REWRITE ? "ferry-aof-rewrite" : "ferry-rdb-bgsave");
 
     bool succeeded = job->run(job->owner);
     measure_copied(child->report);

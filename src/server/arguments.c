@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/self.h"
 #include "control/admin.h"
 #include "spec/config_line.h"
 #include "spec/config_reader.h"
@@ -37,7 +38,21 @@ static int option_to_line(int count, char **words, struct buf *line)
     return used;
 }
 
-static bool read_options(struct config_reader *reader, int count, char **words, struct buf *error)
+/* `words` is one option with its values. Its name may have come in one word with the first value. */
+static void hide_if_secret(const struct registry *registry, int count, char **words)
+{
+    const char *name = words[0] + strlen("--");
+    size_t name_size = strcspn(name, " \t");
+    const struct setting *setting = registry_find_setting(registry, (struct slice){ name, name_size });
+    if (!setting || !(setting->spec->flags & OPTION_SECRET))
+        return;
+    self_hide_argument(name + name_size);
+    for (int i = 1; i < count; i++)
+        self_hide_argument(words[i]);
+}
+
+static bool read_options(struct config_reader *reader, const struct registry *registry, int count, char **words,
+                         struct buf *error)
 {
     buf_append(error, SLICE("on the command line: "));
     if (count > 0 && !is_option(words[0])) {
@@ -47,7 +62,9 @@ static bool read_options(struct config_reader *reader, int count, char **words, 
     bool ok = true;
     for (int next = 0; ok && next < count;) {
         struct buf line = { 0 };
-        next += option_to_line(count - next, words + next, &line);
+        int used = option_to_line(count - next, words + next, &line);
+        hide_if_secret(registry, used, words + next);
+        next += used;
         ok = config_read_line(reader, buf_slice(&line), error);
         buf_free(&line);
     }
@@ -84,7 +101,8 @@ bool arguments_configure(struct services *services, int count, char **words, str
     struct config_reader *reader = config_reader_new(services->registry);
     bool ok = !path || read_main_file(services, reader, path, error);
     config_reader_begin_arguments(reader);
-    ok = ok && (!reads_stdin || config_read_stdin(reader, error)) && read_options(reader, count, words, error);
+    ok = ok && (!reads_stdin || config_read_stdin(reader, error)) &&
+         read_options(reader, services->registry, count, words, error);
     config_reader_free(reader);
     return ok;
 }

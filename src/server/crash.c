@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "base/commit.h"
 #include "base/log.h"
 #include "base/version.h"
 
@@ -43,7 +44,7 @@ static void report(int number, siginfo_t *cause, UNUSED void *context)
     log_set_level(LOG_LEVEL_WARNING);
     for (size_t i = 0; i < ARRAY_LEN(fatal_signals); i++) {
         if (fatal_signals[i].number == number)
-            log_warning("Ferry " FERRY_VERSION " crashed with %s", fatal_signals[i].name);
+            log_warning("Ferry " FERRY_VERSION " (commit %s) crashed with %s", commit_id(), fatal_signals[i].name);
     }
     if (cause->si_code > 0)
         log_warning("The faulting address is %p", cause->si_addr);

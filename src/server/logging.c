@@ -15,8 +15,14 @@ enum {
 };
 
 #define LOGGING_OPTIONS(X) \
-    X(choice, level, "loglevel", .initial = "notice", .apply = apply_level, \
+    X(choice, level, "loglevel", .initial = "notice", .apply = apply_style, \
       .choices = OPTION_CHOICES("debug", "verbose", "notice", "warning", "nothing"), .doc = "How much is logged.") \
+    X(choice, format, "log-format", .initial = "legacy", .apply = apply_style, \
+      .choices = OPTION_CHOICES("legacy", "logfmt", "json"), .doc = "The layout of a line of the log.") \
+    X(choice, time_format, "log-timestamp-format", .initial = "legacy", .apply = apply_style, \
+      .choices = OPTION_CHOICES("legacy", "iso8601", "milliseconds"), .doc = "How a line gives its time.") \
+    X(flag, hides_user_data, "hide-user-data-from-log", .initial = "no", .apply = apply_style, \
+      .doc = "Leave the names of keys out of the log. Values and passwords are never logged.") \
     X(text, file, "logfile", .initial = "", .flags = OPTION_AT_START, \
       .doc = "The log's file, or \"\" for standard output. It can be rotated without a signal.") \
     X(flag, syslog, "syslog-enabled", .initial = "no", .flags = OPTION_AT_START, .doc = "Log to syslog as well.") \
@@ -41,10 +47,12 @@ struct logging {
     char *syslog_socket;
 };
 
-static bool apply_level(void *owner, UNUSED struct buf *error)
+static bool apply_style(void *owner, UNUSED struct buf *error)
 {
     const struct logging *logging = owner;
     log_set_level(logging->options.level);
+    log_set_format(logging->options.format, logging->options.time_format);
+    log_hide_user_data(logging->options.hides_user_data);
     return true;
 }
 
@@ -91,7 +99,7 @@ bool logging_start(struct logging *logging, struct buf *error)
         logging->syslog_socket = mem_text(slice_of(options->socket));
         log_set_copy(copy_to_syslog, logging);
     }
-    return apply_level(logging, error) && apply_crash_log(logging, error);
+    return apply_style(logging, error) && apply_crash_log(logging, error);
 }
 
 bool logging_shows_warnings(const struct logging *logging)

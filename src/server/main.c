@@ -3,10 +3,15 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "base/commit.h"
 #include "base/log.h"
+#include "base/mem.h"
+#include "base/self.h"
 #include "base/version.h"
 #include "control/admin.h"
 #include "control/shutdown.h"
+#include "net/listen.h"
+#include "net/tls.h"
 #include "server/arguments.h"
 #include "server/checker.h"
 #include "server/dump.h"
@@ -14,6 +19,10 @@
 #include "server/logging.h"
 #include "server/process.h"
 #include "server/server.h"
+#include "server/system.h"
+#include <limits.h>
+
+#define VALKEY_VERSION "9.1.0"
 
 static const char usage[] = "Usage: ferry-server [FILE.conf] [-] [--OPTION VALUE ...]\n"
                             "       ferry-server --check FILE [--fix] [FILE.conf] [--OPTION VALUE ...]\n"
@@ -37,6 +46,7 @@ struct program {
     struct services *services;
     struct logging *logging;
     struct process *process;
+    struct system *system;
 };
 
 static struct program program_new(void)
@@ -46,6 +56,7 @@ static struct program program_new(void)
     program.services = server_services(program.server);
     program.logging = logging_new(program.services->registry);
     program.process = process_new(program.services->registry);
+    program.system = system_new(program.services);
     foreign_options_add(program.services->registry);
     return program;
 }
@@ -53,9 +64,21 @@ static struct program program_new(void)
 static void program_end(struct program *program)
 {
     process_stop(program->process);
+    system_free(program->system);
     server_end(program->server);
     process_free(program->process);
     logging_free(program->logging);
+}
+
+/* Test fixtures wait for these lines, with the kind of listener at the end. */
+static void log_ready(const struct services *services)
+{
+    if (listeners_port(services->listeners))
+        log_notice("Ready to accept connections tcp");
+    if (tls_port(services->tls))
+        log_notice("Ready to accept connections tls");
+    if (listeners_have_unix_socket(services->listeners))
+        log_notice("Ready to accept connections unix");
 }
 
 static bool serve(struct program *program, struct buf *error)
@@ -64,16 +87,16 @@ static bool serve(struct program *program, struct buf *error)
     if (!process_start(program->process, services, error))
         return false;
     const char *config = admin_config_path(services->admin);
-    log_notice("Ferry " FERRY_VERSION " is starting, %s%s", config ? "with " : "without a config file",
-               config ? config : "");
+    log_notice("Ferry " FERRY_VERSION " (commit %s) is starting, %s%s", commit_id(),
+               config ? "with " : "without a config file", config ? config : "");
     foreign_options_log(services->registry);
-    if (!server_start(program->server, error))
+    if (!server_start(program->server, error) || !system_start(program->system, error))
         return false;
     process_listening(program->process);
     if (!server_load(program->server, error))
         return false;
     if (shutdown_state(services->shutdown) != SHUTDOWN_DONE) {
-        log_notice("Ready to accept connections");
+        log_ready(services);
         process_ready(program->process);
         loop_run(services->loop);
     }
@@ -110,6 +133,23 @@ static int print(struct slice text)
     return fwrite(text.ptr, 1, text.len, stdout) == text.len && fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
+/* Tools that start a link named redis-server or valkey-server read the first version in this line. */
+static int print_version(void)
+{
+    const char *name = basename(self_program());
+    const char *first = "Ferry server v=" FERRY_VERSION " redis_version=" COMPATIBLE_REDIS_VERSION;
+    if (strncmp(name, "redis", strlen("redis")) == 0)
+        first = "Redis server v=" COMPATIBLE_REDIS_VERSION;
+    else if (strncmp(name, "valkey", strlen("valkey")) == 0)
+        first = "Valkey server v=" VALKEY_VERSION;
+    struct buf line = { 0 };
+    buf_printf(&line, "%s sha=%s:%d malloc=%s bits=%zu build=%s ferry_version=" FERRY_VERSION "\n", first, commit_id(),
+               commit_is_modified(), mem_allocator_name(), sizeof(void *) * CHAR_BIT, commit_id());
+    int status = print(buf_slice(&line));
+    buf_free(&line);
+    return status;
+}
+
 static int run_dump(void (*dump)(const struct services *services, struct buf *out))
 {
     struct program program = program_new();
@@ -124,11 +164,12 @@ static int run_dump(void (*dump)(const struct services *services, struct buf *ou
 int main(int argc, char **argv)
 {
     process_open_standard_streams();
+    self_take_arguments(argc, argv);
     struct slice first = slice_of(argc > 1 ? argv[1] : "");
     if (slice_is(first, "--help") || slice_is(first, "-h"))
         return print(slice_of(usage));
     if (slice_is(first, "--version") || slice_is(first, "-v"))
-        return print(SLICE("Ferry server v=" FERRY_VERSION " redis_version=" COMPATIBLE_REDIS_VERSION "\n"));
+        return print_version();
     if (slice_is(first, "--check"))
         return run_check(argv[0], argc - 2, argv + 2);
     if (argc > 0 && checker_is_named(argv[0]))

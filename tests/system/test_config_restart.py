@@ -21,7 +21,21 @@ SETTINGS = {
     "notify-keyspace-events": ["", "KEA"],
     "client-output-buffer-limit": ["normal 1mb 0 0", "pubsub 0 0 0"],
 }
-RULES = ["on", "off", "nopass", "resetpass", ">one", ">x", "~a'*", "allkeys", "&c", "+@all", "-get", "(+set ~b)", "reset"]
+RULES = [
+    "on",
+    "off",
+    "nopass",
+    "resetpass",
+    ">one",
+    ">x",
+    "~a'*",
+    "allkeys",
+    "&c",
+    "+@all",
+    "-get",
+    "(+set ~b)",
+    "reset",
+]
 USERS = ["default", "default", "app", 'q"']
 
 
@@ -37,7 +51,9 @@ def state(client):
 
 def random_lines(chance, with_users):
     names = chance.sample(sorted(SETTINGS), 3)
-    lines = [f'{name} "{"".join(f"{chr(92)}x{ord(c):02x}" for c in chance.choice(SETTINGS[name]))}"\n' for name in names]
+    lines = [
+        f'{name} "{"".join(f"{chr(92)}x{ord(c):02x}" for c in chance.choice(SETTINGS[name]))}"\n' for name in names
+    ]
     users = [OPEN_DEFAULT, "user default on >old ~* +@all\n", "user app on >app +get\n"]
     return lines + (chance.sample(users, chance.randrange(3)) if with_users else [])
 
@@ -60,7 +76,11 @@ def test_what_was_written_is_what_a_restart_gives(start_server, tmp_path, seed):
     has_file = seed % 3 == 0
     acl_file.write_text(ADMIN + chance.choice(["", OPEN_DEFAULT, "user default on >old +@all\n"]))
     included.write_text("".join(random_lines(chance, not has_file)))
-    lines = [*random_lines(chance, not has_file), f"include {included}\n", f"aclfile {acl_file}\n" if has_file else ADMIN]
+    lines = [
+        *random_lines(chance, not has_file),
+        f"include {included}\n",
+        f"aclfile {acl_file}\n" if has_file else ADMIN,
+    ]
     main.write_text("".join(chance.sample(lines, len(lines))))
     server = start_server(main, save=None)
     client = as_admin(server)

@@ -1,11 +1,15 @@
 """The server as a process: its tools, log, daemon, supervisor, crash report and shutdown."""
 
 import contextlib
+import grp
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
+import time
+from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -33,6 +37,77 @@ def test_help_version_and_dumps():
     assert run("--version").stdout.startswith("Ferry server v=")
     commands = {row["name"]: row for row in json.loads(run("--dump-commands").stdout)}
     assert commands["select"]["syntax"] == "index:int"
+
+
+@pytest.mark.parametrize("name", ["redis", "valkey"])
+def test_a_link_gives_that_programs_version_first(tmp_path, name):
+    (link := tmp_path / f"{name}-server").symlink_to(ferry().path)
+    line = subprocess.check_output([link, "--version"], text=True)
+    assert re.match(rf"{name.title()} server v=[7-9]\.\d+\.\d+ sha=[0-9a-f]{{8}}:[01] malloc=\S+ bits=64 ", line)
+
+
+def title(pid):
+    return Path(f"/proc/{pid}/cmdline").read_text().replace("\0", " ").strip()
+
+
+def oom_score(pid):
+    return int(Path(f"/proc/{pid}/oom_score_adj").read_text())
+
+
+def test_the_title_follows_its_template(start_server):
+    server = start_server(tcp=True, masterauth="hunter2")
+    assert title(server.pid) == f"{ferry().path} 127.0.0.1:{server.port}"
+    client = server.client()
+    client.call("CONFIG", "SET", "proc-title-template", "{{x} {port} {config-file} " + "y" * 1000)
+    wait_until(lambda: title(server.pid).startswith(f"{{x}} {server.port} - yyy"), "the new title")
+    for template in ("", "{nothing}", "{port"):
+        assert "template format is invalid" in client.ask("CONFIG", "SET", "proc-title-template", template)
+
+
+def test_passwords_are_hidden_without_a_title_too(start_server):
+    server = start_server("--masterauth hunter2", set_proc_title="no", user=["a", ">hunter2"], requirepass="hunter2")
+    assert "--set-proc-title no" in title(server.pid)
+    assert "hunter2" not in title(server.pid)
+
+
+def test_the_oom_score_follows_the_role(start_server):
+    base = oom_score(os.getpid())
+    server = start_server(oom_score_adj="yes", oom_score_adj_values=[1, 2, 2000], rdb_key_save_delay=10_000_000)
+    client = server.client()
+    assert oom_score(server.pid) == min(base + 1, 1000)
+    client.pipeline([("SET", "k", "v"), ("BGSAVE",)])
+    (child,) = wait_until(server.children, "the child")
+    wait_until(lambda: (oom_score(child), title(child)) == (1000, "ferry-rdb-bgsave"), "the child's score and title")
+    client.call("REPLICAOF", "127.0.0.1", start_server(tcp=True).port)
+    wait_until(lambda: oom_score(server.pid) == min(base + 2, 1000), "the replica's score")
+    client.call("CONFIG", "SET", "oom-score-adj", "no")
+    assert oom_score(server.pid) == base
+
+
+def test_the_unix_socket_gets_its_group(start_server, make_server):
+    group = max(grp.getgrall(), key=lambda row: row.gr_gid) if os.getuid() == 0 else grp.getgrgid(os.getgid())
+    assert Path(start_server(unixsocketgroup=group.gr_name).socket_path).stat().st_gid == group.gr_gid
+    assert "no group named no-such" in make_server(unixsocketgroup="no-such").start_fails()
+
+
+def test_each_kind_of_listener_has_a_ready_line(start_server):
+    start_server(tcp=True).wait_log("Ready to accept connections tcp\n.*Ready to accept connections unix\n")
+
+
+def test_json_and_logfmt_lines_hold_any_bytes(start_server):
+    server = start_server(log_format="json", log_timestamp_format="iso8601", env={"TZ": "XXX3:30"})
+    client = server.client()
+    client.call("DEBUG", "LOG", b'"\\\n\xff' * 2)
+    client.call("DEBUG", "LOG", b"\xff" * 2000)
+    *_, line, _ = map(json.loads, server.log().splitlines())
+    stamp = line.pop("timestamp")
+    assert stamp.endswith("-03:30")
+    assert abs(datetime.fromisoformat(stamp).timestamp() - time.time()) < 600
+    message = "DEBUG LOG: " + r'"\\x0a\xff' * 2
+    assert line == {"pid": server.pid, "role": "primary", "level": "warning", "message": message}
+    client.call("CONFIG", "SET", "log-format", "logfmt", "log-timestamp-format", "milliseconds")
+    client.call("DEBUG", "LOG", 'a"b')
+    server.wait_log(r'\npid=\d+ role=primary timestamp="\d{13}" level=warning message="DEBUG LOG: a\\"b"\n')
 
 
 def test_check_judges_a_snapshot(server, client):
