@@ -53,6 +53,16 @@ unsigned slot_of_key(struct slice key)
     return crc % SLOT_COUNT;
 }
 
+int slot_of_pattern(struct slice pattern)
+{
+    struct slice tag = slot_tag(pattern);
+    for (const char *at = pattern.ptr; at < tag.ptr + tag.len; at++) {
+        if (*at == '*' || *at == '?' || *at == '[' || *at == '\\')
+            return -1;
+    }
+    return (int)slot_of_key(pattern);
+}
+
 unsigned slot_set_next(const struct slot_set *set, const struct slot_set *except, unsigned slot)
 {
     uint64_t wanted = UINT64_MAX << slot % 64;

@@ -11,6 +11,8 @@ enum {
 /* The part of a key that decides its slot: what its first braces hold, or all of it if that is nothing. */
 struct slice slot_tag(struct slice key);
 unsigned slot_of_key(struct slice key);
+/* The slot of every key that a glob matches, or -1 if they may differ. */
+int slot_of_pattern(struct slice pattern);
 
 /* On a little-endian machine this is also the layout that the cluster bus uses. */
 struct slot_set {

@@ -295,6 +295,16 @@ void blocking_wait_for_keys(struct blocking *blocking, struct client *client, st
     }
 }
 
+bool blocking_waiting_request(const struct client *client, struct request *request)
+{
+    const struct wait *wait = client->wait;
+    if (!wait || wait->place_count == 0)
+        return false;
+    *request =
+        (struct request){ .command = wait->waited.command, .argc = wait->waited.argc, .argv = wait->waited.argv };
+    return true;
+}
+
 bool blocking_has_changes(const struct blocking *blocking)
 {
     return !ring_is_empty(&blocking->changed);

@@ -72,6 +72,8 @@ void blocking_add_time(struct client *client, struct command_slot *command, size
 
 void blocking_wait_for_keys(struct blocking *blocking, struct client *client, struct command_slot *command,
                             const struct key_wait *request);
+/* Gives the command that the client would run again. False unless it waits for keys. */
+bool blocking_waiting_request(const struct client *client, struct request *request);
 bool blocking_has_changes(const struct blocking *blocking);
 /* Runs the command again, and returns false if it must go on waiting. */
 typedef bool blocking_retry(void *owner, struct client *client, struct command_slot *command, size_t argc,

@@ -39,6 +39,12 @@ enum client_flag {
     CLIENT_REPLAYS = CLIENT_PRIMARY | CLIENT_LOG,
 };
 
+enum client_cluster_flag {
+    CLIENT_ASKING = 1 << 0, /* its next command, or transaction, may use a slot that is arriving */
+    CLIENT_ASKED = 1 << 1,  /* this one may */
+    CLIENT_READS_REPLICA = 1 << 2,
+};
+
 /* For output limits, CLIENT LIST and CLIENT KILL. */
 enum client_class {
     CLIENT_CLASS_NORMAL,
@@ -66,6 +72,7 @@ struct client {
     int64_t over_soft_limit_ms;
     size_t unsent_at_check;
     int64_t stalled_ms; /* when it was first seen with much unsent while clients were over their guard */
+    uint8_t cluster_flags;
     struct buf held_pushes;
     size_t queued_bytes; /* of its transaction, or of a reply that is being gathered */
 

@@ -2,6 +2,7 @@
 
 #include "base/glob.h"
 #include "base/number.h"
+#include "base/slot.h"
 
 enum {
     DEFAULT_COUNT = 10,
@@ -24,7 +25,16 @@ static bool parse_cursor(struct scan *scan, struct slice text)
     return true;
 }
 
-static bool parse_options(struct scan *scan, size_t first, unsigned extras)
+static bool parse_slot(struct scan *scan, struct slice text)
+{
+    int64_t slot = -1;
+    bool valid = (scan->slot < 0 || call_fail(scan->call, "ERR SLOT option can only be specified once")) &&
+                 call_int_between(scan->call, text, 0, SLOT_COUNT - 1, "ERR Invalid or out of range slot", &slot);
+    scan->slot = (int)slot;
+    return valid;
+}
+
+bool scan_parse_options(struct scan *scan, size_t first, unsigned extras)
 {
     struct call *call = scan->call;
     int64_t count = DEFAULT_COUNT;
@@ -40,6 +50,9 @@ static bool parse_options(struct scan *scan, size_t first, unsigned extras)
             scan->pattern = call->argv[++i];
         } else if (has_value && (extras & SCAN_TYPE) && slice_is(word, "type")) {
             scan->type = call->argv[++i];
+        } else if (has_value && (extras & SCAN_SLOT) && slice_is(word, "slot")) {
+            if (!parse_slot(scan, call->argv[++i]))
+                return false;
         } else if (slice_is(word, "novalues")) {
             if (!(extras & SCAN_NOVALUES))
                 return call_fail(call, "ERR NOVALUES option can only be used in HSCAN");
@@ -68,14 +81,13 @@ bool scan_offer(struct scan *scan, struct slice name)
 }
 
 /* The cursor comes first in the reply and is known last, so it goes in ahead of the elements. */
-static void insert_header(const struct scan *scan, size_t begun)
+void scan_insert_header(const struct scan *scan, size_t begun, struct slice cursor)
 {
-    char digits[INT_TEXT_MAX];
     char room[HEADER_MAX];
     struct reply *reply = scan->call->reply;
     size_t end = reply->out->len;
     reply_array(reply, 2);
-    reply_bulk(reply, format_uint(digits, scan->cursor));
+    reply_bulk(reply, cursor);
     reply_array(reply, scan->written);
 
     struct slice header = { room, reply->out->len - end };
@@ -84,14 +96,30 @@ static void insert_header(const struct scan *scan, size_t begun)
     buf_insert(reply->out, begun, header);
 }
 
-static void walk(struct scan *scan, void *source, scan_step *step)
+void scan_offer_key(void *context, void *entry)
 {
-    size_t begun = scan->call->reply->out->len;
+    struct scan *scan = context;
+    if (db_is_gone(scan->call->db, entry) ||
+        (scan->type.ptr && !slice_is(scan->type, value_kind(entry_type(entry))->name)))
+        scan->seen++;
+    else
+        scan_offer(scan, entry_key(entry));
+}
+
+void scan_advance(struct scan *scan, void *source, scan_step *step)
+{
     uint64_t steps = 0;
     do {
         scan->cursor = step(scan, source, scan->cursor);
     } while (scan->cursor != 0 && scan->seen < scan->count && ++steps / STEPS_PER_ELEMENT < scan->count);
-    insert_header(scan, begun);
+}
+
+static void walk(struct scan *scan, void *source, scan_step *step)
+{
+    char digits[INT_TEXT_MAX];
+    size_t begun = scan->call->reply->out->len;
+    scan_advance(scan, source, step);
+    scan_insert_header(scan, begun, format_uint(digits, scan->cursor));
 }
 
 void scan_collection(struct call *call, enum value_type type, unsigned extras, scan_step *step)
@@ -101,14 +129,14 @@ void scan_collection(struct call *call, enum value_type type, unsigned extras, s
     if (!parse_cursor(&scan, call->argv[2]) || !call_find_for_read(call, call->argv[1], type, &value))
         return;
     if (!value)
-        insert_header(&(struct scan){ .call = call }, call->reply->out->len);
-    else if (parse_options(&scan, 3, extras))
+        scan_insert_header(&scan, call->reply->out->len, SLICE("0"));
+    else if (scan_parse_options(&scan, 3, extras))
         walk(&scan, value, step);
 }
 
 void scan_database(struct call *call, scan_step *step)
 {
     struct scan scan = { .call = call };
-    if (parse_cursor(&scan, call->argv[1]) && parse_options(&scan, 2, SCAN_TYPE))
+    if (parse_cursor(&scan, call->argv[1]) && scan_parse_options(&scan, 2, SCAN_TYPE))
         walk(&scan, call->db, step);
 }

@@ -9,6 +9,7 @@
 enum scan_extra {
     SCAN_TYPE = 1 << 0,
     SCAN_NOVALUES = 1 << 1,
+    SCAN_SLOT = 1 << 2,
 };
 
 struct scan {
@@ -17,6 +18,7 @@ struct scan {
     struct slice pattern;
     struct slice type; /* its `ptr` is NULL unless TYPE was given, and the same holds for `pattern` */
     bool no_values;
+    int slot; /* with SCAN_SLOT, start it as -1 */
     uint64_t count;
     uint64_t seen;
     size_t written;
@@ -34,3 +36,11 @@ void scan_add(struct scan *scan, struct slice bytes);
 void scan_collection(struct call *call, enum value_type type, unsigned extras, scan_step *step);
 /* The whole of SCAN. The step's `source` is the database. */
 void scan_database(struct call *call, scan_step *step);
+
+/* The parts of those two, for a command with another kind of cursor. */
+bool scan_parse_options(struct scan *scan, size_t first, unsigned extras);
+/* A dict_visitor for a database's entries, whose context is the scan. */
+void scan_offer_key(void *context, void *entry);
+void scan_advance(struct scan *scan, void *source, scan_step *step);
+/* Completes the reply whose elements start at offset `begun` of the output. */
+void scan_insert_header(const struct scan *scan, size_t begun, struct slice cursor);

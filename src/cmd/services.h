@@ -33,6 +33,7 @@ struct services {
     struct catalog *catalog;
     struct persistence *persistence;
     struct replication *replication;
+    struct cluster *cluster;
     struct metrics *metrics;
     struct admin *admin;
     struct timed_pause *timed_pause;

@@ -92,6 +92,16 @@ static inline bool passes_acl(struct checks *checks)
                    VERDICT_ACL_DENIED);
 }
 
+static inline bool is_served_here(struct checks *checks)
+{
+    if (LIKELY(!checks->exec->routes))
+        return true;
+    /* The copy keeps the checks out of memory on the standalone path. */
+    struct admission asked = checks->asked;
+    checks->refusal->route = exec_route(checks->exec, &asked);
+    return fail_if(checks, checks->refusal->route.kind != ROUTE_HERE, VERDICT_NOT_HERE);
+}
+
 /* Memory is measured once, before the outermost command. The commands inside it go by that result. */
 static inline bool has_memory(struct checks *checks)
 {
@@ -151,21 +161,22 @@ static inline bool passes_all(struct checks *checks)
     case ADMIT_REQUEST:
         return is_well_formed(checks) &&
                (is_replayed(checks) ||
-                (is_logged_in(checks) && suits_multi(checks) && passes_acl(checks) && has_memory(checks) &&
-                 suits_connection(checks) && passes_gates(checks, ALL_GATES))) &&
+                (is_logged_in(checks) && suits_multi(checks) && passes_acl(checks) && is_served_here(checks) &&
+                 has_memory(checks) && suits_connection(checks) && passes_gates(checks, ALL_GATES))) &&
                is_not_paused(checks) && may_fork_now(checks);
     case ADMIT_RETRY:
-        return is_logged_in(checks) && passes_acl(checks);
+        return is_logged_in(checks) && passes_acl(checks) && is_served_here(checks);
     case ADMIT_IN_EXEC:
         return passes_acl(checks);
     case ADMIT_SCRIPT_START:
-        return is_replayed(checks) || (passes_gates(checks, 1 << GATE_STALE) && suits_read_only_script(checks) &&
-                                       has_memory(checks) && passes_write_gates_in_script(checks));
+        return is_replayed(checks) ||
+               (passes_gates(checks, 1 << GATE_STALE) && suits_read_only_script(checks) && has_memory(checks) &&
+                passes_write_gates_in_script(checks) && is_served_here(checks));
     case ADMIT_IN_SCRIPT:
         return is_well_formed(checks) && suits_scripts(checks) && passes_acl(checks) &&
                suits_read_only_script(checks) &&
-               (is_replayed(checks) ||
-                (passes_gates(checks, 1 << GATE_STALE) && passes_write_gates_in_script(checks) && has_memory(checks)));
+               (is_replayed(checks) || (passes_gates(checks, 1 << GATE_STALE) && passes_write_gates_in_script(checks) &&
+                                        has_memory(checks) && is_served_here(checks)));
     case ADMIT_JOB_STEP:
         return passes_gates(checks, WRITE_GATES);
     }
@@ -204,13 +215,26 @@ static inline uint32_t flags_of(const struct exec *exec, const struct client *cl
     return flags & ~(transaction_missing_flags(client) & (CMD_LOADING | CMD_STALE));
 }
 
+/* ASKING holds for one request, or for a whole transaction. */
+static inline void use_up_asking(struct client *client)
+{
+    uint8_t flags = client->cluster_flags;
+    bool has_asked = (flags & CLIENT_ASKING) || ((flags & CLIENT_ASKED) && (client->flags & CLIENT_IN_MULTI));
+    client->cluster_flags = (uint8_t)((flags & CLIENT_READS_REPLICA) | (has_asked ? CLIENT_ASKED : 0));
+}
+
 /* With exec_admit() inlined the point is a constant, and only its own checks remain. */
 FLATTEN enum request_fate exec_admit_request(struct exec *exec, struct client *client, const struct request *request)
 {
     uint32_t flags = flags_of(exec, client, request);
     if (UNLIKELY(client->flags & CLIENT_REPLAYS))
         exec->running.out_of_memory = false;
+    uint8_t cluster_flags = client->cluster_flags;
+    if (UNLIKELY(cluster_flags))
+        use_up_asking(client);
     enum verdict verdict = admit_at(ADMIT_REQUEST, exec, client, request, flags);
+    if (UNLIKELY(verdict == VERDICT_WAIT))
+        client->cluster_flags = cluster_flags;
     if (UNLIKELY(verdict != VERDICT_RUN))
         return verdict == VERDICT_WAIT ? REQUEST_POSTPONED : REQUEST_ANSWERED;
     if (UNLIKELY(client->flags & CLIENT_IN_MULTI) && !(flags & CMD_NOT_QUEUED)) {

@@ -6,6 +6,7 @@
 
 #include "acl/acl.h"
 #include "exec/exec.h"
+#include "exec/routing.h"
 
 /* Where the question is asked. Each point has its own list of checks. */
 enum admit_point {
@@ -25,6 +26,7 @@ struct admission {
     const struct slice *argv;
     uint32_t flags;        /* what this run of the command may do, as CMD_ flags */
     bool read_only_script; /* for the two points in scripts */
+    bool one_slot_script;  /* for ADMIT_IN_SCRIPT: it has not declared that it may use several slots */
 };
 
 enum verdict {
@@ -41,12 +43,14 @@ enum verdict {
     VERDICT_NOT_WHILE_SUBSCRIBED,
     VERDICT_NOT_WHILE_MONITORING,
     VERDICT_GATE_CLOSED,
+    VERDICT_NOT_HERE, /* in cluster mode */
 };
 
 /* The details that some verdicts have. */
 struct refusal {
     struct acl_denial denial; /* VERDICT_ACL_DENIED */
     enum gate gate;           /* VERDICT_GATE_CLOSED */
+    struct route route;       /* VERDICT_NOT_HERE */
 };
 
 enum verdict exec_admit(struct exec *exec, const struct admission *admission, struct refusal *refusal);

@@ -48,6 +48,7 @@ static void append_flags(const struct client *client, struct buf *out)
         { 'd', flags & CLIENT_WATCH_BROKEN },
         { 'c', flags & CLIENT_CLOSE_AFTER_REPLY },
         { 'U', client->conn && socket_local(conn_fd(client->conn)).is_unix },
+        { 'r', client->cluster_flags & CLIENT_READS_REPLICA },
         { 'e', flags & CLIENT_NO_EVICT },
         { 'T', flags & CLIENT_NO_TOUCH },
     };

@@ -65,6 +65,7 @@ void exec_reset_client(struct exec *exec, struct client *client)
         client->flags |= CLIENT_AUTHENTICATED;
     client->user = acl_default_user(exec->parts.acl);
     client->db = 0;
+    client->cluster_flags = 0;
     client->reply.protocol = 2;
     mem_free(client->name);
     client->name = NULL;

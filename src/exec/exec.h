@@ -34,6 +34,10 @@ struct running_command {
     struct client *client; /* NULL for work that no client asked for */
     unsigned targets;
     bool out_of_memory;
+    /* The rest is kept only in cluster mode. */
+    int slot;
+    const struct slice *script_keys;
+    size_t script_key_count;
 };
 
 /* What a turn inside a long job must put back. */

@@ -25,7 +25,8 @@ struct exec {
     uint64_t errors_counted;
     struct exec_counts counts;
 
-    unsigned closed_gates; /* a bit for each */
+    const struct routes *routes; /* NULL outside cluster mode */
+    unsigned closed_gates;       /* a bit for each */
     char *gates[GATE_COUNT];
     enum pause_level pauses[PAUSE_REASON_COUNT];
     enum pause_level pause_level;

@@ -85,6 +85,9 @@ void exec_describe_refusal(const struct exec *exec, const struct admission *admi
     case VERDICT_NOT_WHILE_MONITORING:
         buf_printf(error, "ERR Replica can't interact with the keyspace");
         break;
+    case VERDICT_NOT_HERE:
+        exec_describe_route(exec, admission, refusal->route, error);
+        break;
     case VERDICT_GATE_CLOSED:
         buf_append(error, slice_of(exec_gate(exec, refusal->gate)));
         break;
@@ -100,12 +103,16 @@ void exec_log_denial(struct exec *exec, struct client *client, const struct acl_
     buf_free(&description);
 }
 
-static void abort_transaction(struct exec *exec, struct client *client, const char *error)
+static void abort_transaction(struct exec *exec, struct client *client, const char *error, enum verdict verdict)
 {
     transaction_end(client);
     watch_forget(exec->parts.watch, client);
     const char *cause = strncmp(error, "ERR ", 4) == 0 ? error + 4 : error;
-    reply_errorf(&client->reply, "EXECABORT Transaction discarded because of: %s", cause);
+    /* A cluster client must be able to follow the redirection. */
+    if (verdict == VERDICT_NOT_HERE)
+        reply_error(&client->reply, error);
+    else
+        reply_errorf(&client->reply, "EXECABORT Transaction discarded because of: %s", cause);
 }
 
 NOINLINE void exec_send_refusal(struct exec *exec, struct client *client, const struct request *request,
@@ -119,7 +126,7 @@ NOINLINE void exec_send_refusal(struct exec *exec, struct client *client, const 
     struct buf error = { 0 };
     exec_describe_refusal(exec, &admission, verdict, refusal, &error);
     if (request->command && strcmp(request->command->full_name, "exec") == 0) {
-        abort_transaction(exec, client, buf_text(&error));
+        abort_transaction(exec, client, buf_text(&error), verdict);
     } else {
         if (in_multi && point == ADMIT_REQUEST)
             client->flags |= CLIENT_MULTI_FAILED;

@@ -152,6 +152,8 @@ static inline unsigned run(struct exec *exec, struct client *client, const struc
     uint64_t nanoseconds = clock_ticks_to_ns(exec->last_ticks - start);
     exec->clock_age_ns += nanoseconds;
     record_time(exec, &call, nanoseconds);
+    if (UNLIKELY(exec->routes) && exec->routes->usage)
+        exec_count_slot_usage(exec, &call, nanoseconds, client->reply.out->len - mark.offset);
     if (exec->dirty != dirty)
         follow_write(exec, &call, db);
     if (UNLIKELY(client->reply.errors != mark.errors))

@@ -81,6 +81,14 @@ int transaction_next_db(const struct client *client)
     return client->transaction ? client->transaction->next_db : client->db;
 }
 
+void transaction_each(const struct client *client, queued_visitor *visit, void *context)
+{
+    for (size_t i = 0; i < transaction_count(client); i++) {
+        const struct queued *queued = &client->transaction->commands[i];
+        visit(context, queued->command, queued->argc, queued->argv);
+    }
+}
+
 size_t transaction_count(const struct client *client)
 {
     return client->transaction ? client->transaction->count : 0;

@@ -14,6 +14,9 @@ void transaction_end(struct client *client);
 /* The database in which the client's next request will run, after any SELECT that it has queued. */
 int transaction_next_db(const struct client *client);
 
+typedef void queued_visitor(void *context, const struct command_slot *command, size_t argc, const struct slice *argv);
+void transaction_each(const struct client *client, queued_visitor *visit, void *context);
+
 /* These give 0 outside MULTI. */
 size_t transaction_count(const struct client *client);
 size_t transaction_memory(const struct client *client);

@@ -26,6 +26,7 @@ void gossip_set_move(struct gossip *gossip, unsigned slot, struct node *migratin
         return;
     gossip->migrating_to[slot] = migrating_to;
     gossip->importing_from[slot] = importing_from;
+    slot_set_put(&gossip->moving, slot, migrating_to || importing_from);
     note_lasting_change(gossip);
 }
 
@@ -34,11 +35,9 @@ static void redirect_moves(struct gossip *gossip, const struct node *from, struc
 {
     if (to == gossip->myself)
         to = NULL;
-    for (unsigned slot = 0; slot < SLOT_COUNT; slot++) {
+    SLOTS_EACH(slot, &gossip->moving, NULL) {
         struct node *target = gossip->migrating_to[slot];
         struct node *source = gossip->importing_from[slot];
-        if (!target && !source)
-            continue;
         if (from == gossip->myself)
             gossip_set_move(gossip, slot, NULL, NULL);
         else

@@ -31,7 +31,9 @@ struct bus_link {
     char peer_ip[NODE_IP_SIZE];
     char local_ip[NODE_IP_SIZE];
     uint16_t peer_port;
-    void *driver; /* input */
+    void *driver; /* input, like the next two */
+    size_t unsent;
+    size_t memory;
 };
 
 struct failure_report {
@@ -101,6 +103,7 @@ struct action {
     struct bus_link *link;
     size_t start; /* of what to send, in the outbox's bytes */
     size_t size;
+    enum message_type type;
 };
 
 struct outbox {
@@ -166,6 +169,7 @@ struct gossip {
     int64_t down_until_ms;
     int64_t recovery_began_ms;
     int64_t yielded_ms;
+    bool has_learned_ip;
     uint64_t random_state;
     uint64_t sent[MESSAGE_TYPE_COUNT];
     uint64_t received[MESSAGE_TYPE_COUNT];
@@ -173,6 +177,7 @@ struct gossip {
     struct node *owners[SLOT_COUNT];
     struct node *migrating_to[SLOT_COUNT];
     struct node *importing_from[SLOT_COUNT];
+    struct slot_set moving;
     struct slot_set disowned; /* their owners here have stopped claiming them, so any other claim wins */
 };
 

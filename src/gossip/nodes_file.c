@@ -28,10 +28,10 @@ static intmax_t unix_ms(const struct gossip *gossip, int64_t time_ms)
 
 static void append_moves(const struct gossip *gossip, struct buf *out)
 {
-    for (unsigned slot = 0; slot < SLOT_COUNT; slot++) {
+    SLOTS_EACH(slot, &gossip->moving, NULL) {
         if (gossip->migrating_to[slot])
             buf_printf(out, " [%u->-%s]", slot, gossip->migrating_to[slot]->id.text);
-        else if (gossip->importing_from[slot])
+        else
             buf_printf(out, " [%u-<-%s]", slot, gossip->importing_from[slot]->id.text);
     }
 }

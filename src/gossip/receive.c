@@ -127,8 +127,9 @@ static void answer_ping(struct gossip *gossip, struct bus_link *link, const stru
     bool is_meet = message->type == MESSAGE_MEET;
     if (link->inbound && !gossip->settings.announced.ip[0] && (is_meet || link->node || !own.ip[0])) {
         /* A node with several addresses keeps the one that it was introduced by, until a restart. */
-        if (is_meet || !own.ip[0] || gossip->received[MESSAGE_PING] == 1)
+        if (is_meet || !gossip->has_learned_ip || !own.ip[0])
             memcpy(own.ip, link->local_ip, sizeof own.ip);
+        gossip->has_learned_ip = true;
         node_set_address(gossip, gossip->myself, &own);
     }
     if (is_meet && !node_find(gossip, &message->sender)) {

@@ -91,7 +91,7 @@ static void send_shared(struct gossip *gossip, struct bus_link *link, const stru
         message_encode(message, &outbox->bytes);
         encoded->size = outbox->bytes.len - encoded->start;
     }
-    ARRAY_PUSH(&outbox->actions, (struct action){ ACTION_SEND, link, encoded->start, encoded->size });
+    ARRAY_PUSH(&outbox->actions, (struct action){ ACTION_SEND, link, encoded->start, encoded->size, message->type });
     gossip->sent[message->type]++;
 }
 

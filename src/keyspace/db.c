@@ -262,7 +262,7 @@ static NOINLINE struct entry *locate_and_set(struct db *db, struct slice key, st
 struct entry *db_set_string(struct db *db, struct slice key, struct slice bytes, int64_t deadline)
 {
     /* During a rehash each write has a bucket to migrate, so it takes the long way. */
-    struct entry *old = dict_shape(db->keys.dict).rehash_index < 0 ? dict_hinted(db->keys.dict, key) : NULL;
+    struct entry *old = dict_hinted_at_rest(db->keys.dict, key);
     char *room = old && !old->has_deadline && deadline == NO_DEADLINE ? room_in_place(old, bytes.len) : NULL;
     return room ? overwrite(db, old, room, bytes) : locate_and_set(db, key, bytes, deadline);
 }

@@ -71,6 +71,14 @@ struct entry *db_copy(const struct entry *entry, struct db *target, struct slice
  */
 void db_report(struct db *db, struct slice key, enum event event, int64_t count);
 
+/* Only if keyspace_has_slots(). They count and list keys that are due as well. */
+size_t db_count_in_slot(const struct db *db, unsigned slot);
+/* Up to `room` different entries. */
+size_t db_sample_slot(const struct db *db, unsigned slot, void **entries, size_t room);
+size_t db_slot_table_memory(const struct db *db, unsigned slot);
+/* Deletes up to `most` keys, as expiry would. True if the slot has more. */
+bool db_drop_from_slot(struct db *db, unsigned slot, size_t most);
+
 /* For loading: no event is reported. NULL if the key exists, and the value is then still the caller's. */
 void db_reserve(struct db *db, size_t count);
 struct entry *db_load_string(struct db *db, struct slice key, struct slice bytes, int64_t deadline);

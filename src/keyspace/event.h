@@ -119,6 +119,7 @@ enum event_flag {
     X(BF_LOADCHUNK, "bf.loadchunk", MODULE, EVENT_TOUCHES) \
     X(EXPIRED, "expired", EXPIRED, EVENT_GROWS | EVENT_UNASKED) \
     X(EVICTED, "evicted", EVICTED, EVENT_GROWS | EVENT_UNASKED) \
+    X(DISOWNED, "", NONE, EVENT_GROWS | EVENT_UNASKED) /* its slot has gone to another node */ \
     X(MISS, "keymiss", MISS, 0) \
     X(NEW, "new", NEW, 0) \
     X(TOUCHED, "", NONE, EVENT_TOUCHES) /* a change that nobody is notified of */ \

@@ -85,6 +85,7 @@ struct keyspace {
     int db_count;
     ARRAY_OF(int) occupied; /* every database that has keys, and some that had */
     struct pins pins;
+    bool has_slots;
     struct keyspace_options options;
     bool active_expiry;
     size_t expiry_position; /* in `occupied` */

@@ -34,7 +34,8 @@ struct keyspace *keyspace_new(struct registry *registry, struct dict_env *dicts)
 
 static struct db_contents no_keys(const struct keyspace *keyspace)
 {
-    return (struct db_contents){ .dict = dict_new(keyspace->values.dicts, &entry_dict_type, NULL) };
+    return (struct db_contents){ .dict = (keyspace->has_slots ? dict_new_by_slot : dict_new)(keyspace->values.dicts,
+                                                                                             &entry_dict_type, NULL) };
 }
 
 static struct db *make_dbs(struct keyspace *keyspace, bool staged)

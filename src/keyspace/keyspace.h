@@ -11,6 +11,9 @@ struct keyspace;
 struct db;
 
 struct keyspace *keyspace_new(struct registry *registry, struct dict_env *dicts);
+/* For cluster mode, before the start: there is one database, whose keys can be found by hash slot. */
+void keyspace_use_slots(struct keyspace *keyspace);
+bool keyspace_has_slots(const struct keyspace *keyspace);
 /* Makes the databases, once the options are read. */
 void keyspace_start(struct keyspace *keyspace);
 void keyspace_free(struct keyspace *keyspace);

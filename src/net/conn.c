@@ -107,6 +107,11 @@ struct net_traffic conn_traffic(const struct conn *conn)
     return conn->traffic;
 }
 
+bool conn_has_transport(const struct conn *conn)
+{
+    return conn->transport != NULL;
+}
+
 int conn_fd(const struct conn *conn)
 {
     return conn->fd;

@@ -99,6 +99,7 @@ void conn_set_handler(struct conn *conn, const struct conn_handler *handler, voi
 void conn_set_transport(struct conn *conn, const struct transport *transport, void *state);
 /* For an accepted connection: its transport begins with a handshake. Those get a bounded share of each turn. */
 void conn_await_handshake(struct conn *conn);
+bool conn_has_transport(const struct conn *conn);
 int conn_fd(const struct conn *conn);
 struct net_traffic conn_traffic(const struct conn *conn);
 

@@ -11,6 +11,7 @@
 #include "base/mem.h"
 #include "net/socket.h"
 #include "net/tls_context.h"
+#include <pthread.h>
 
 struct tls {
     struct net *net;
@@ -18,6 +19,7 @@ struct tls {
     int open_port;
     SSL_CTX *server; /* both NULL while no option asks for TLS */
     SSL_CTX *client;
+    pthread_mutex_t contexts_lock; /* the cluster bus begins sessions on its own thread */
     tls_callback *accepted;
     void *owner;
     struct tls_options options;
@@ -131,9 +133,11 @@ static void session_free(void *state)
 static const struct transport tls_transport = { session_read,    session_write, session_has_input,
                                                 session_failure, session_free,  session_handshake };
 
-static SSL *new_ssl(SSL_CTX *context, int fd)
+static SSL *new_ssl(struct tls *tls, bool as_server, int fd)
 {
-    SSL *ssl = SSL_new(context);
+    pthread_mutex_lock(&tls->contexts_lock);
+    SSL *ssl = SSL_new(as_server ? tls->server : tls->client);
+    pthread_mutex_unlock(&tls->contexts_lock);
     if (ssl && SSL_set_fd(ssl, fd) == 1)
         return ssl;
     log_warning("Cannot begin a TLS session: %s", tls_take_error());
@@ -149,26 +153,44 @@ static struct session *attach(struct conn *conn, SSL *ssl)
     return session;
 }
 
-static void accept_socket(void *owner, int fd)
+static struct conn *begin_server(struct tls *tls, struct net *net, int fd, bool needs_certificate)
 {
-    struct tls *tls = owner;
-    SSL *ssl = new_ssl(tls->server, fd);
+    SSL *ssl = new_ssl(tls, true, fd);
     if (!ssl) {
         close(fd);
-        return;
+        return NULL;
+    }
+    if (needs_certificate) {
+        /* Its own context keeps a session that began without a certificate from being resumed here. */
+        static const unsigned char context[] = "peer";
+        SSL_set_session_id_context(ssl, context, sizeof context);
+        SSL_set_verify(ssl, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, NULL);
     }
     SSL_set_accept_state(ssl);
-    struct conn *conn = conn_new(tls->net, fd);
+    struct conn *conn = conn_new(net, fd);
     struct session *session = attach(conn, ssl);
     conn_await_handshake(conn);
     session->acceptor = tls;
     session->peer = socket_peer(fd);
-    tls->accepted(tls->owner, conn);
+    return conn;
+}
+
+struct conn *tls_accept_peer(struct tls *tls, struct net *net, int fd)
+{
+    return begin_server(tls, net, fd, true);
+}
+
+static void accept_socket(void *owner, int fd)
+{
+    struct tls *tls = owner;
+    struct conn *conn = begin_server(tls, tls->net, fd, false);
+    if (conn)
+        tls->accepted(tls->owner, conn);
 }
 
 bool tls_begin_client(struct tls *tls, struct conn *conn, int fd, const char *host)
 {
-    SSL *ssl = new_ssl(tls->client, fd);
+    SSL *ssl = new_ssl(tls, false, fd);
     if (!ssl)
         return false;
     /* The server name extension takes names only. */
@@ -201,10 +223,12 @@ bool tls_start(struct tls *tls, struct buf *error)
         SSL_CTX_free(client);
         return false;
     }
+    pthread_mutex_lock(&tls->contexts_lock);
     SSL_CTX_free(tls->server);
     SSL_CTX_free(tls->client);
     tls->server = server;
     tls->client = client;
+    pthread_mutex_unlock(&tls->contexts_lock);
     return true;
 }
 
@@ -242,6 +266,7 @@ struct tls *tls_new(struct registry *registry, struct net *net, struct listeners
 {
     struct tls *tls = MEM_NEW(struct tls);
     tls->net = net;
+    pthread_mutex_init(&tls->contexts_lock, NULL);
     tls->port = listeners_add_port(listeners, accept_socket, tls);
     tls->accepted = accepted;
     tls->owner = owner;

@@ -23,3 +23,6 @@ bool tls_for_replication(const struct tls *tls);
 bool tls_for_cluster(const struct tls *tls);
 /* For conn_connect(): makes a connection whose socket has just reached `host` speak TLS. */
 bool tls_begin_client(struct tls *tls, struct conn *conn, int fd, const char *host);
+
+/* From the thread of `net`: takes over an accepted socket whose peer must show a certificate. NULL if that fails. */
+struct conn *tls_accept_peer(struct tls *tls, struct net *net, int fd);

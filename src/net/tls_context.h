@@ -31,7 +31,7 @@ enum tls_auth_clients {
     X(flag, replication, "tls-replication", .initial = "no", .apply = apply_options, \
       .doc = "Speak TLS to the primary.") \
     X(flag, cluster, "tls-cluster", .initial = "no", .apply = apply_options, \
-      .doc = "Speak TLS to the server that MIGRATE sends keys to.") \
+      .doc = "Speak TLS on the cluster bus, and to the server that MIGRATE sends keys to.") \
     TLS_TEXT(X, protocols, "tls-protocols", .doc = "Versions to accept. Empty: \"TLSv1.2 TLSv1.3\".") \
     TLS_TEXT(X, ciphers, "tls-ciphers", .doc = "Ciphers for TLS 1.2 and older, in OpenSSL's notation.") \
     TLS_TEXT(X, ciphersuites, "tls-ciphersuites", .doc = "Cipher suites for TLS 1.3.") \

@@ -16,6 +16,19 @@ bool replication_is_replica(const struct replication *repl)
     return upstream_host(repl->upstream) != NULL;
 }
 
+struct replication_status replication_status(const struct replication *repl)
+{
+    struct replication_status status = { .offset = history_offset(repl->history),
+                                         .ping_period_ms = repl->options.ping_seconds * MS_PER_SECOND };
+    upstream_fill_status(repl->upstream, &status);
+    return status;
+}
+
+void replication_hold_pings(struct replication *repl, bool hold)
+{
+    repl->holds_pings = hold;
+}
+
 bool replication_is_host(struct slice text)
 {
     for (size_t i = 0; i < text.len; i++) {
@@ -145,7 +158,7 @@ void replication_tick(struct replication *repl)
 {
     int64_t now_ms = clock_steady_ms();
     /* A failover waits for a replica to reach the offset, so no ping may move that. */
-    primary_tick(repl->primary, now_ms, !replication_is_failing_over(repl));
+    primary_tick(repl->primary, now_ms, !replication_is_failing_over(repl) && !repl->holds_pings);
     upstream_tick(repl->upstream);
     if (now_ms - repl->beat_ms < MS_PER_SECOND)
         return;

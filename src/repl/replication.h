@@ -43,6 +43,16 @@ bool replication_follow(struct replication *repl, struct slice host, int port);
 void replication_promote(struct replication *repl);
 /* Is the text fit to name a host in an INFO line or a config file? */
 bool replication_is_host(struct slice text);
+struct replication_status {
+    int64_t offset;
+    bool link_is_up;    /* to the primary */
+    bool lacks_data;    /* it was dropped for a full sync that has not ended well */
+    int64_t silence_ms; /* on that link */
+    int64_t ping_period_ms;
+};
+struct replication_status replication_status(const struct replication *repl);
+/* Keeps pings out of the stream, so that its offset stands still while writes are paused. */
+void replication_hold_pings(struct replication *repl, bool hold);
 /* The answer to ROLE. */
 void replication_reply_role(const struct replication *repl, struct reply *reply);
 

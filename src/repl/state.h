@@ -27,6 +27,7 @@ struct replication {
     struct primary *primary;
     struct upstream *upstream;
     struct failover failover;
+    bool holds_pings;
     int64_t beat_ms;
 };
 

@@ -29,6 +29,8 @@ static bool admit_script(const struct run *run)
 {
     struct call *call = run->call;
     unsigned declared = run->program->flags;
+    if (UNLIKELY(declared & SCRIPT_NO_CLUSTER) && exec_is_clustered(call->exec) && !is_replayed(run))
+        return call_fail(call, "ERR Can not run script on cluster, 'no-cluster' flag is set.");
     struct admission admission = { .point = ADMIT_SCRIPT_START,
                                    .client = call->client,
                                    .command = call->command,
@@ -93,6 +95,8 @@ struct slice run_command(struct run *run, size_t argc, const struct slice *argv)
                                    .argc = argc,
                                    .argv = argv,
                                    .flags = command ? flags_to_admit(run, command->flags) : 0,
+                                   .one_slot_script =
+                                       !(run->program->flags & (SCRIPT_ALLOW_CROSS_SLOT | SCRIPT_UNDECLARED)),
                                    .read_only_script = run->is_read_only };
     struct refusal refusal;
     enum verdict verdict = exec_admit(exec, &admission, &refusal);

@@ -35,7 +35,7 @@ static bool check_number(UNUSED void *owner, struct slice text, struct buf *erro
 #define MISSING_DIRECTIVE(...) FOREIGN(__VA_ARGS__, .flags = OPTION_MISSING | OPTION_DIRECTIVE)
 // clang-format on
 
-static const char cluster[] = "It is for Cluster mode, which Ferry lacks.";
+static const char atomic_moves[] = "It is for atomic slot migration; Ferry moves slots with MIGRATE.";
 static const char frees[] = "Large values and whole databases are always freed in the background.";
 static const char paces_itself[] = "Ferry paces this work by itself.";
 static const char no_sampling[] = "Keys expire in the order of their deadlines, without sampling.";
@@ -53,7 +53,6 @@ static const char unused_feature[] = "It tunes a feature that Ferry lacks.";
 static const char always_so[] = "Ferry always behaves as if this were yes.";
 
 static const struct option_spec foreign_options[] = {
-    MISSING("cluster-enabled", "no", "Ferry has no Cluster mode"),
     MISSING("rdma-port", "0", "Ferry has no RDMA"),
     MISSING("import-mode", "no", "Ferry has no import mode"),
     MISSING("hash-seed", "", "the hash secret is always random"),
@@ -64,38 +63,18 @@ static const struct option_spec foreign_options[] = {
     MISSING("tls-auto-reload-interval", "0", "certificates are reloaded by CONFIG SET, not by a timer"),
     MISSING_DIRECTIVE("sentinel", "", "Ferry is no Sentinel; run Redis Sentinel beside it"),
 
-    FLAG("cluster-allow-pubsubshard-when-down", "yes", cluster),
-    FLAG("cluster-allow-reads-when-down", "no", cluster),
-    FLAG("cluster-allow-replica-migration", "yes", cluster),
-    NUMBER("cluster-announce-bus-port", "0", cluster),
-    WORDS("cluster-announce-client-ipv4", "", cluster),
-    WORDS("cluster-announce-client-ipv6", "", cluster),
-    NUMBER("cluster-announce-client-port", "0", cluster),
-    NUMBER("cluster-announce-client-tls-port", "0", cluster),
-    WORDS("cluster-announce-hostname", "", cluster),
-    WORDS("cluster-announce-human-nodename", "", cluster),
-    WORDS("cluster-announce-ip", "", cluster),
-    NUMBER("cluster-announce-port", "0", cluster),
-    NUMBER("cluster-announce-tls-port", "0", cluster),
-    NUMBER("cluster-blacklist-ttl", "60", cluster),
-    NUMBER("cluster-compatibility-sample-ratio", "0", cluster),
-    WORDS("cluster-config-file", "nodes.conf", cluster),
-    WORDS("cluster-config-save-behavior", "sync", cluster),
-    NUMBER("cluster-databases", "1", cluster),
-    NUMBER("cluster-link-sendbuf-limit", "0", cluster),
-    NUMBER("cluster-manual-failover-timeout", "5000", cluster),
-    NUMBER("cluster-migration-barrier", "1", cluster),
-    NUMBER("cluster-node-timeout", "15000", cluster),
-    NUMBER("cluster-port", "0", cluster),
-    WORDS("cluster-preferred-endpoint-type", "ip", cluster),
-    FLAG("cluster-replica-no-failover", "no", cluster, .alias = "cluster-slave-no-failover"),
-    NUMBER("cluster-replica-validity-factor", "10", cluster, .alias = "cluster-slave-validity-factor"),
-    FLAG("cluster-require-full-coverage", "yes", cluster),
-    NUMBER("cluster-slot-migration-handoff-max-lag-bytes", "1048576", cluster),
-    NUMBER("cluster-slot-migration-log-max-len", "1000", cluster),
-    NUMBER("cluster-slot-migration-write-pause-timeout", "10000", cluster),
-    WORDS("cluster-slot-stats-enabled", "no", cluster),
-    NUMBER("slot-migration-max-failover-repl-bytes", "0", cluster),
+    MISSING("cluster-announce-client-ipv4", "", "clients and nodes are told one address"),
+    MISSING("cluster-announce-client-ipv6", "", "clients and nodes are told one address"),
+    MISSING("cluster-announce-client-port", "0", "clients and nodes are told one address"),
+    MISSING("cluster-announce-client-tls-port", "0", "clients and nodes are told one address"),
+    NUMBER("cluster-compatibility-sample-ratio", "0", "Ferry does not sample commands for cluster compatibility."),
+    WORDS("cluster-config-save-behavior", "sync",
+          "A node that cannot write its file serves on, and keeps out of elections."),
+    MISSING("cluster-databases", "1", "a cluster has one database"),
+    NUMBER("cluster-slot-migration-handoff-max-lag-bytes", "1048576", atomic_moves),
+    NUMBER("cluster-slot-migration-log-max-len", "1000", atomic_moves),
+    NUMBER("cluster-slot-migration-write-pause-timeout", "10000", atomic_moves),
+    NUMBER("slot-migration-max-failover-repl-bytes", "0", atomic_moves),
 
     FLAG("lazyfree-lazy-eviction", "no", frees),
     FLAG("lazyfree-lazy-expire", "no", frees),

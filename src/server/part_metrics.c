@@ -1,5 +1,6 @@
 /* The HTTP port for Prometheus and for an orchestrator's probes. */
 #include "base/mem.h"
+#include "cluster/cluster.h"
 #include "net/http.h"
 #include "server/metrics/prometheus.h"
 #include "server/part.h"
@@ -21,13 +22,14 @@ struct metrics {
 };
 
 /* Why the server would refuse a read now, or NULL. */
-static const char *why_unready(const struct exec *exec)
+static const char *why_unready(const struct services *services)
 {
+    const struct exec *exec = services->exec;
     if (exec_gate(exec, GATE_LOADING))
         return "loading";
     if (exec_gate(exec, GATE_STALE))
         return "the link to the primary is down";
-    return exec_gate(exec, GATE_BUSY) ? "busy with a script" : NULL;
+    return exec_gate(exec, GATE_BUSY) ? "busy with a script" : cluster_why_unready(services->cluster);
 }
 
 static enum http_status answer(void *owner, const char *path, struct buf *body)
@@ -42,7 +44,7 @@ static enum http_status answer(void *owner, const char *path, struct buf *body)
         buf_append(body, SLICE("not found; there are /metrics, /healthz and /readyz\n"));
         return HTTP_STATUS_NOT_FOUND;
     }
-    const char *problem = asks_readiness ? why_unready(metrics->services->exec) : NULL;
+    const char *problem = asks_readiness ? why_unready(metrics->services) : NULL;
     buf_printf(body, "%s\n", problem ? problem : "ok");
     return problem ? HTTP_STATUS_UNAVAILABLE : HTTP_STATUS_OK;
 }

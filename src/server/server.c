@@ -5,13 +5,15 @@
 #include "net/tls.h"
 #include "server/upkeep.h"
 
-extern const struct part store_part, gauges_part, admin_part, access_part, messaging_part, service_part, threads_part,
-    tls_part, metrics_part, scripting_part, search_part, persistence_part, replication_part;
+extern const struct part cluster_mode_part, cluster_part, store_part, gauges_part, admin_part, access_part,
+    messaging_part, service_part, threads_part, tls_part, metrics_part, scripting_part, search_part, persistence_part,
+    replication_part;
 
 /* Each may use those before it. */
 static const struct part *const parts[] = {
-    &store_part, &gauges_part,  &admin_part,     &access_part, &messaging_part,   &service_part,     &threads_part,
-    &tls_part,   &metrics_part, &scripting_part, &search_part, &persistence_part, &replication_part,
+    &cluster_mode_part, &store_part,   &gauges_part,      &admin_part,       &access_part,
+    &messaging_part,    &service_part, &threads_part,     &tls_part,         &metrics_part,
+    &scripting_part,    &search_part,  &persistence_part, &replication_part, &cluster_part,
 };
 
 #if defined(FERRY_SANITIZE) || defined(FERRY_COVERAGE)

@@ -10,6 +10,7 @@
 #include "base/random.h"
 #include "base/version.h"
 #include "control/admin.h"
+#include "exec/routing.h"
 #include "net/tls.h"
 
 enum {
@@ -29,10 +30,11 @@ static void write_redis_version(void *owner, struct buf *out)
     buf_append(out, slice_of(admin_redis_version(info->services->admin)));
 }
 
-static void report_build(UNUSED void *owner, struct stat_sink *sink)
+static void report_build(void *owner, struct stat_sink *sink)
 {
+    const struct server_info *info = owner;
     stat_report(sink, STAT_TEXT("ferry_version", FERRY_VERSION));
-    stat_report(sink, STAT_TEXT("redis_mode", "standalone"));
+    stat_report(sink, STAT_TEXT("redis_mode", exec_is_clustered(info->services->exec) ? "cluster" : "standalone"));
     struct utsname system = { 0 };
     uname(&system);
     struct buf name = { 0 };
@@ -130,11 +132,6 @@ static void reset_command_stats(void *owner)
         command_table_at(commands, id)->stats = (struct command_stats){ 0 };
 }
 
-static int64_t read_zero(UNUSED void *owner)
-{
-    return 0;
-}
-
 #define SERVER_STATS(X) \
     X(text, redis_version, .section = INFO_SERVER, .write = write_redis_version, .doc = "The option redis-version.") \
     X(fields, build, .section = INFO_SERVER, .report = report_build, .doc = "Ferry's version and the system.") \
@@ -148,8 +145,7 @@ static int64_t read_zero(UNUSED void *owner)
     X(text, config_file, .section = INFO_SERVER, .write = write_config_file, .doc = "The config file's path.") \
     X(fields, used_cpu, .section = INFO_CPU, .report = report_cpu, .doc = "Seconds of CPU time.") \
     X(fields, cmdstat, .section = INFO_COMMANDSTATS, .report = report_command_stats, .reset = reset_command_stats, \
-      .doc = "Calls, run time and errors of each command.") \
-    X(computed, cluster_enabled, .section = INFO_CLUSTER, .read = read_zero, .doc = "Ferry has no Cluster mode.")
+      .doc = "Calls, run time and errors of each command.")
 
 struct server_stats {
     SERVER_STATS(STAT_FIELD)

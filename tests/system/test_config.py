@@ -54,7 +54,6 @@ def test_a_file_reads_the_same_however_it_was_saved(start_server, config, text):
         ('requirepass "hunter2', "unbalanced quotes"),
         ("hz 10 # ten", "hz: a comment needs a line of its own"),
         ('syslog-ident "a\\x00"', "syslog-ident: argument must not contain a zero byte"),
-        ("cluster-enabled yes", "cluster-enabled: Ferry has no Cluster mode"),
         ("loadmodule /x.so", "loadmodule: Ferry has no modules"),
         ("include /nonexistent.conf", "include: /nonexistent.conf: No such file or directory"),
         ("user app on +nothing", "user: Error in applying operation '+nothing': Unknown command"),

@@ -6,6 +6,7 @@
 #include "cmd/admin/rows.h"
 #include "cmd/connection/label.h"
 #include "cmd/connection/login.h"
+#include "exec/routing.h"
 
 enum {
     HELLO_FIELDS = 7,
@@ -51,7 +52,7 @@ static void reply_greeting(struct call *call)
     reply_text(reply, "id");
     reply_int(reply, (int64_t)call->client->id);
     reply_text(reply, "mode");
-    reply_text(reply, "standalone");
+    reply_text(reply, exec_is_clustered(call->exec) ? "cluster" : "standalone");
     reply_text(reply, "role");
     reply_text(reply, exec_is_replica(call->exec) ? "replica" : "master");
     reply_text(reply, "modules");
@@ -108,6 +109,8 @@ static void select_command(struct call *call)
 {
     int64_t index;
     if (!call_int_between(call, call->argv[1], INT32_MIN, INT32_MAX, NULL, &index))
+        return;
+    if (index != 0 && !call_outside_cluster(call, "SELECT"))
         return;
     if (index < 0 || index >= keyspace_db_count(call->keyspace)) {
         call_fail(call, "ERR DB index is out of range");

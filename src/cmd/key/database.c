@@ -2,6 +2,7 @@
 #include "cmd/key/database.h"
 
 #include "cmd/services.h"
+#include "exec/routing.h"
 #include "persist/persistence.h"
 
 bool call_database_exists(struct call *call, int64_t index)
@@ -49,7 +50,8 @@ static void swapdb_command(struct call *call)
 {
     int64_t a;
     int64_t b;
-    if (!call_int_between(call, call->argv[1], INT32_MIN, INT32_MAX, "ERR invalid first DB index", &a) ||
+    if (!call_outside_cluster(call, "SWAPDB") ||
+        !call_int_between(call, call->argv[1], INT32_MIN, INT32_MAX, "ERR invalid first DB index", &a) ||
         !call_int_between(call, call->argv[2], INT32_MIN, INT32_MAX, "ERR invalid second DB index", &b) ||
         !call_database_exists(call, a) || !call_database_exists(call, b))
         return;

@@ -55,18 +55,9 @@ static void randomkey_command(struct call *call)
         reply_null(call->reply);
 }
 
-static void offer_key(void *context, void *entry)
-{
-    struct scan *scan = context;
-    if (db_is_gone(scan->call->db, entry) || (scan->type.ptr && !slice_is(scan->type, type_name(entry))))
-        scan->seen++;
-    else
-        scan_offer(scan, entry_key(entry));
-}
-
 static uint64_t scan_keys(struct scan *scan, void *db, uint64_t cursor)
 {
-    return db_scan(db, cursor, offer_key, scan);
+    return db_scan(db, cursor, scan_offer_key, scan);
 }
 
 static void scan_command(struct call *call)

@@ -1,5 +1,6 @@
 /* The commands that give a value to another key. */
 #include "cmd/key/database.h"
+#include "exec/routing.h"
 
 #define ERR_SAME_KEY "ERR source and destination objects are the same"
 
@@ -47,7 +48,8 @@ static void move_command(struct call *call)
 {
     struct slice key = call->argv[1];
     struct db *target;
-    if (!parse_database(call, call->argv[2], &target) || (target == call->db && !call_fail(call, ERR_SAME_KEY)))
+    if (!call_outside_cluster(call, "MOVE") || !parse_database(call, call->argv[2], &target) ||
+        (target == call->db && !call_fail(call, ERR_SAME_KEY)))
         return;
     struct entry *entry = db_find(call->db, key, LOOKUP_WRITE);
     bool moves = entry && !db_find(target, key, LOOKUP_WRITE);

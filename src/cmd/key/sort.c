@@ -6,6 +6,7 @@
 #include "base/heap.h"
 #include "base/mem.h"
 #include "cmd/key/sort_pattern.h"
+#include "exec/routing.h"
 #include "value/list/list.h"
 #include "value/set/set.h"
 #include "value/zset/zset.h"
@@ -55,6 +56,15 @@ static bool may_follow_pattern(struct call *call, const char *option)
            call_failf(call, "ERR %s option of SORT denied due to insufficient ACL permissions.", option);
 }
 
+static bool stays_in_slot(struct call *call, struct slice pattern, const char *option)
+{
+    return !exec_is_clustered(call->exec) || slot_of_pattern(pattern) == (int)slot_of_key(call->argv[1]) ||
+           call_failf(call,
+                      "ERR %s option of SORT denied in Cluster mode when keys formed by the pattern may be in "
+                      "different slots.",
+                      option);
+}
+
 /* An option with one word after it. */
 static bool parse_pair(struct sort *sort, const struct slice *words)
 {
@@ -62,13 +72,15 @@ static bool parse_pair(struct sort *sort, const struct slice *words)
     if (slice_is(words[0], "by")) {
         sort->by = &words[1];
         sort->keeps_order |= !sort_pattern_names_keys(words[1]);
-        return !sort_pattern_names_keys(words[1]) || may_follow_pattern(call, "BY");
+        return !sort_pattern_names_keys(words[1]) ||
+               (stays_in_slot(call, words[1], "BY") && may_follow_pattern(call, "BY"));
     }
     if (slice_is(words[0], "get")) {
         if (!sort->gets)
             sort->gets = mem_alloc(call->argc / 2 * sizeof *sort->gets);
         sort->gets[sort->get_count++] = words[1];
-        return may_follow_pattern(call, "GET");
+        return (!sort_pattern_names_keys(words[1]) || stays_in_slot(call, words[1], "GET")) &&
+               may_follow_pattern(call, "GET");
     }
     sort->destination = &words[1];
     return (slice_is(words[0], "store") && (call->command->flags & CMD_WRITE)) || call_fail(call, ERR_SYNTAX);

@@ -3,6 +3,7 @@
 #include "base/number.h"
 #include "cmd/persist/dump.h"
 #include "cmd/services.h"
+#include "exec/routing.h"
 #include "net/sync_conn.h"
 #include "net/tls.h"
 
@@ -144,8 +145,8 @@ static void append_restore(struct call *call, const struct migration *migration,
     char digits[INT_TEXT_MAX];
     struct buf payload = { 0 };
     call_dump(call, entry, &payload);
-    struct slice words[] = { SLICE("RESTORE"), key, format_int(digits, time_to_live), buf_slice(&payload),
-                             SLICE("REPLACE") };
+    struct slice words[] = { exec_is_clustered(call->exec) ? SLICE("RESTORE-ASKING") : SLICE("RESTORE"), key,
+                             format_int(digits, time_to_live), buf_slice(&payload), SLICE("REPLACE") };
     resp_append_command(requests, ARRAY_LEN(words) - !migration->replaces, words);
     buf_free(&payload);
 }

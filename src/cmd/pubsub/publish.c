@@ -1,12 +1,16 @@
 /* Publishing, and the PUBSUB questions. */
 #include "base/glob.h"
 #include "client/pubsub.h"
+#include "cluster/cluster.h"
 #include "cmd/services.h"
 
 static void publish(struct call *call, enum topic_kind kind)
 {
     size_t deliveries = pubsub_publish(call->services->pubsub, kind, call->argv[1], call->argv[2]);
-    call_propagate_to_replicas(call);
+    if (!exec_is_clustered(call->exec))
+        call_propagate_to_replicas(call);
+    else if (!(call->client->flags & CLIENT_REPLAYS))
+        cluster_publish(call->services->cluster, kind == TOPIC_SHARD, call->argv[1], call->argv[2]);
     reply_int(call->reply, (int64_t)deliveries);
 }
 

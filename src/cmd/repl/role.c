@@ -1,5 +1,6 @@
 /* Showing and changing the server's role. */
 #include "cmd/services.h"
+#include "exec/routing.h"
 #include "repl/replication.h"
 
 static void role_command(struct call *call)
@@ -23,7 +24,9 @@ static void follow(struct call *call)
 static void replicaof_command(struct call *call)
 {
     struct replication *repl = call->services->replication;
-    if (replication_is_failing_over(repl)) {
+    if (exec_is_clustered(call->exec)) {
+        call_fail(call, "ERR REPLICAOF not allowed in cluster mode.");
+    } else if (replication_is_failing_over(repl)) {
         call_fail(call, "ERR REPLICAOF not allowed while failing over.");
     } else if (call->client->flags & CLIENT_REPLAYS) {
         call_fail(call, "ERR REPLICAOF is not valid in a stream of writes.");
@@ -63,7 +66,9 @@ static void failover_command(struct call *call)
     struct replication *repl = call->services->replication;
     struct failover_request request = { 0 };
     const char *refusal = NULL;
-    if (call->argc != 2 || !slice_is(call->argv[1], "abort")) {
+    if (exec_is_clustered(call->exec)) {
+        refusal = "ERR FAILOVER not allowed in cluster mode. Use CLUSTER FAILOVER command instead.";
+    } else if (call->argc != 2 || !slice_is(call->argv[1], "abort")) {
         if (!parse_failover(call, &request))
             return;
         refusal = replication_failover(repl, &request);

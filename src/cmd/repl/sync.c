@@ -1,6 +1,7 @@
 /* What a replica says to its primary: REPLCONF, PSYNC and SYNC. */
 #include "base/mem.h"
 #include "base/text.h"
+#include "cluster/cluster.h"
 #include "cmd/services.h"
 #include "repl/replication.h"
 
@@ -75,7 +76,9 @@ static void replconf_command(struct call *call)
 
 static void serve(struct call *call, const struct sync_request *request)
 {
-    const char *refusal = replication_serve(call->services->replication, call->client, request);
+    const char *refusal = cluster_why_not_feeding(call->services->cluster, request);
+    if (!refusal)
+        refusal = replication_serve(call->services->replication, call->client, request);
     if (refusal)
         call_fail(call, refusal);
 }

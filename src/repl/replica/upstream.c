@@ -231,6 +231,13 @@ int upstream_port(const struct upstream *upstream)
     return upstream->port;
 }
 
+void upstream_fill_status(const struct upstream *upstream, struct replication_status *status)
+{
+    status->link_is_up = upstream_is_up(upstream);
+    status->lacks_data = upstream->lacks_data;
+    status->silence_ms = clock_steady_ms() - upstream->heard_ms;
+}
+
 bool upstream_is_up(const struct upstream *upstream)
 {
     return upstream->state == LINK_UP;

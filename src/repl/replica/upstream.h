@@ -14,6 +14,7 @@ void upstream_set(struct upstream *upstream, struct slice host, int port);
 const char *upstream_host(const struct upstream *upstream);
 int upstream_port(const struct upstream *upstream);
 bool upstream_is_up(const struct upstream *upstream);
+void upstream_fill_status(const struct upstream *upstream, struct replication_status *status);
 /* Ends a pause between attempts. */
 void upstream_retry_now(struct upstream *upstream);
 
