@@ -230,7 +230,7 @@ TABLES = [
         arget=f"ARGET big {RANDOM}",
         arset=f"ARSET big {RANDOM} {VALUE[16:]}",
         arscan=f"ARSCAN big {RANDOM} 1000000 LIMIT 10",
-        argrep=f"ARGREP big {RANDOM} + RE ^v+ LIMIT 10",
+        argrep=f"ARGREP big {RANDOM} + RE [a-z]+$ LIMIT 10",
         arinsert=f"ARINSERT log {VALUE[:16]}",
         arring=f"ARRING ring 1000 {VALUE[:16]}",
     ),

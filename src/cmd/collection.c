@@ -1,4 +1,6 @@
 #include "cmd/collection.h"
+#include "client/notify.h"
+#include "cmd/services.h"
 
 enum {
     LEAST_BULK_BYTES = sizeof "$0\r\n\r\n" - 1,
@@ -150,6 +152,7 @@ void call_store_result(struct call *call, struct value result, enum event event)
     struct slice key = call->argv[1];
     size_t count = value_count(&result);
     if (count > 0) {
+        notify_overwriting(call->services->notify, call->db, key, result.type);
         call_store(call, key, result);
         call_changed(call, key, event, 1);
     } else {

@@ -2,8 +2,8 @@
 #include "base/array.h"
 #include "base/buf.h"
 #include "base/glob.h"
-#include "cmd/array/common.h"
 #include "cmd/array/regex.h"
+#include "cmd/array/walk.h"
 
 enum {
     PREDICATES_MAX = 250
@@ -25,12 +25,12 @@ struct predicate {
 };
 
 struct search {
-    uint64_t from, to;
+    struct slice *argv; /* a copy, into which the patterns point */
+    struct array_range range;
     ARRAY_OF(struct predicate) predicates;
     bool needs_all;
     bool any_case;
     bool with_values;
-    int64_t limit;
     struct buf lowered; /* room for a pattern and a text in lower case */
 };
 
@@ -44,7 +44,7 @@ static bool parse_option_with_value(struct call *call, struct search *search, st
 {
     static const char *const names[TEST_COUNT] = { "exact", "match", "glob", "re" };
     if (slice_is(word, "limit"))
-        return call_array_limit(call, value, &search->limit);
+        return call_array_limit(call, value, &search->range.limit);
     enum test test = 0;
     while (test < TEST_COUNT && !slice_is(word, names[test]))
         test++;
@@ -58,7 +58,7 @@ static bool parse_option_with_value(struct call *call, struct search *search, st
 
 static bool parse_search(struct call *call, struct search *search)
 {
-    if (!parse_end(call, call->argv[2], &search->from) || !parse_end(call, call->argv[3], &search->to))
+    if (!parse_end(call, call->argv[2], &search->range.from) || !parse_end(call, call->argv[3], &search->range.to))
         return false;
     for (size_t i = 4; i < call->argc; i++) {
         struct slice word = call->argv[i];
@@ -70,7 +70,7 @@ static bool parse_search(struct call *call, struct search *search)
             search->with_values = true;
         else if (++i == call->argc)
             return call_fail(call, ERR_SYNTAX);
-        else if (!parse_option_with_value(call, search, word, call->argv[i]))
+        else if (!parse_option_with_value(call, search, word, search->argv[i]))
             return false;
     }
     ARRAY_EACH(predicate, &search->predicates) {
@@ -117,40 +117,48 @@ static bool is_match(struct search *search, struct item element)
     return search->needs_all;
 }
 
-static void reply_matches(struct reply *reply, const struct array *array, struct search *search)
+static bool write_if_match(void *state, uint64_t index, struct item element, struct reply *reply)
 {
-    uint64_t last = GREATER(array_length(array), UINT64_C(1)) - 1;
-    struct array_iter iter;
-    struct item element;
-    size_t begun = reply_begin(reply);
-    int64_t count = 0;
-    array_walk(array, search->from == UINT64_MAX ? last : search->from, search->to == UINT64_MAX ? last : search->to,
-               &iter);
-    for (uint64_t index; count < search->limit && array_next(&iter, &index, &element);) {
-        if (!is_match(search, element))
-            continue;
-        count++;
-        if (search->with_values)
-            reply_array(reply, 2);
-        reply_array_position(reply, index);
-        if (search->with_values)
-            reply_array_element(reply, element);
+    struct search *search = state;
+    if (!is_match(search, element))
+        return false;
+    if (search->with_values)
+        reply_array(reply, 2);
+    reply_array_position(reply, index);
+    if (search->with_values)
+        reply_array_element(reply, element);
+    return true;
+}
+
+static void free_search(void *state)
+{
+    struct search *search = state;
+    ARRAY_EACH(predicate, &search->predicates) {
+        if (predicate->is_compiled)
+            tre_regfree(&predicate->regex);
     }
-    reply_array_end(reply, begun, (size_t)count);
+    ARRAY_FREE(&search->predicates);
+    buf_free(&search->lowered);
+    mem_free(search->argv);
+    mem_free(search);
 }
 
 static void argrep_command(struct call *call)
 {
-    struct search search = { .limit = INT64_MAX };
+    static const struct array_walk_type type = { .visit = write_if_match, .free = free_search, .round = 16 };
+    struct search *search = MEM_NEW(struct search);
+    struct array_range *range = &search->range;
     const struct array *array;
-    if (parse_search(call, &search) && call_read_array(call, &array))
-        reply_matches(call->reply, array, &search);
-    ARRAY_EACH(predicate, &search.predicates) {
-        if (predicate->is_compiled)
-            tre_regfree(&predicate->regex);
+    search->argv = mem_slices(call->argv, call->argc);
+    range->limit = INT64_MAX;
+    if (!parse_search(call, search) || !call_read_array(call, &array)) {
+        free_search(search);
+        return;
     }
-    ARRAY_FREE(&search.predicates);
-    buf_free(&search.lowered);
+    uint64_t last = GREATER(array_length(array), UINT64_C(1)) - 1;
+    range->from = range->from == UINT64_MAX ? last : range->from;
+    range->to = range->to == UINT64_MAX ? last : range->to;
+    call_walk_array(call, array, *range, &type, search);
 }
 
 static const struct command array_grep_commands[] = {

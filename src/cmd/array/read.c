@@ -1,5 +1,6 @@
 /* The commands that read an array by position. */
-#include "cmd/array/common.h"
+#include "cmd/array/walk.h"
+#include "exec/big_reply.h"
 #include "value/array/array_chunk.h"
 
 enum {
@@ -15,20 +16,65 @@ static void reply_at(struct reply *reply, const struct array *array, uint64_t in
         reply_null(reply);
 }
 
-/* One reply for each index from `from` to `to`, in either direction. */
-static void reply_range(struct reply *reply, const struct array *array, uint64_t from, uint64_t to)
-{
-    uint64_t step = from <= to ? 1 : UINT64_MAX, expected = from;
+/* The positions that a reply has yet to show: one run of indexes, and perhaps a second. */
+struct positions {
+    const struct array *array;
+    struct run {
+        uint64_t first, count;
+    } runs[2];
+    bool reverse;
     struct array_iter iter;
+    bool has_element; /* the next one that the walk has met */
+    uint64_t index;
     struct item element;
-    array_walk(array, from, to, &iter);
-    for (uint64_t index; array_next(&iter, &index, &element); expected += step) {
-        for (; expected != index; expected += step)
-            reply_null(reply);
-        reply_array_element(reply, element);
+};
+
+static void begin_run(struct positions *positions)
+{
+    struct run run = positions->runs[0];
+    array_walk(positions->array, run.first,
+               positions->reverse ? run.first - (run.count - 1) : run.first + (run.count - 1), &positions->iter);
+    positions->has_element = array_next(&positions->iter, &positions->index, &positions->element);
+}
+
+static bool write_position(void *iterator, struct reply *reply)
+{
+    struct positions *positions = iterator;
+    struct run *run = &positions->runs[0];
+    if (run->count == 0) {
+        *run = positions->runs[1];
+        positions->runs[1].count = 0;
+        if (run->count == 0)
+            return false;
+        begin_run(positions);
     }
-    for (; expected != to + step; expected += step)
+    if (positions->has_element && positions->index == run->first) {
+        reply_array_element(reply, positions->element);
+        positions->has_element = array_next(&positions->iter, &positions->index, &positions->element);
+    } else {
         reply_null(reply);
+    }
+    run->first += positions->reverse ? UINT64_MAX : 1;
+    run->count--;
+    return true;
+}
+
+static void reply_positions(struct call *call, const struct array *array, struct run first, struct run second,
+                            bool reverse)
+{
+    struct positions positions = { array, { first, second }, reverse };
+    reply_array(call->reply, first.count + second.count);
+    if (first.count > 0)
+        begin_run(&positions);
+    struct element_source source = { NULL, write_position, &positions, sizeof positions };
+    /* A missing key has no value to pin, so its nulls are written at once. */
+    while (call_reply_first_part(call, &source)) {
+        if (array->count > 0) {
+            source.value = entry_value(db_peek(call->db, call->argv[1]));
+            call_reply_rest(call, &source);
+            return;
+        }
+    }
 }
 
 static void arget_command(struct call *call)
@@ -60,8 +106,7 @@ static void argetrange_command(struct call *call)
         call_failf(call, "ERR range exceeds maximum of %d items", RANGE_MAX);
         return;
     }
-    reply_array(call->reply, count);
-    reply_range(call->reply, array, from, to);
+    reply_positions(call, array, (struct run){ from, count }, (struct run){ 0 }, from > to);
 }
 
 static bool parse_scan_limit(struct call *call, int64_t *limit)
@@ -72,39 +117,34 @@ static bool parse_scan_limit(struct call *call, int64_t *limit)
                                             : call_fail(call, ERR_SYNTAX);
 }
 
+static bool write_pair(UNUSED void *state, uint64_t index, struct item element, struct reply *reply)
+{
+    reply_array(reply, 2);
+    reply_array_position(reply, index);
+    reply_array_element(reply, element);
+    return true;
+}
+
 static void arscan_command(struct call *call)
 {
-    uint64_t from, to;
-    int64_t limit = INT64_MAX, count = 0;
+    static const struct array_walk_type type = { .visit = write_pair, .round = 64 };
+    struct array_range range = { .limit = INT64_MAX };
     const struct array *array;
-    if (!call_array_index(call, call->argv[2], &from) || !call_array_index(call, call->argv[3], &to) ||
-        !parse_scan_limit(call, &limit) || !call_read_array(call, &array))
-        return;
-    struct array_iter iter;
-    struct item element;
-    size_t begun = reply_begin(call->reply);
-    array_walk(array, from, to, &iter);
-    for (uint64_t index; count < limit && array_next(&iter, &index, &element); count++) {
-        reply_array(call->reply, 2);
-        reply_array_position(call->reply, index);
-        reply_array_element(call->reply, element);
-    }
-    reply_array_end(call->reply, begun, (size_t)count);
+    if (call_array_index(call, call->argv[2], &range.from) && call_array_index(call, call->argv[3], &range.to) &&
+        parse_scan_limit(call, &range.limit) && call_read_array(call, &array))
+        call_walk_array(call, array, range, &type, NULL);
 }
 
 /* The `count` positions before the cursor. Below index 0 they go on from the array's end. */
-static void reply_newest(struct reply *reply, const struct array *array, uint64_t count, bool newest_first)
+static void reply_newest(struct call *call, const struct array *array, uint64_t count, bool newest_first)
 {
     uint64_t length = array_length(array), end = array->next > 0 ? array->next : length;
-    uint64_t wrapped = count - LESSER(count, end), start = end - (count - wrapped);
-    reply_array(reply, count);
-    if (count == 0)
-        return;
-    if (wrapped > 0 && !newest_first)
-        reply_range(reply, array, length - wrapped, length - 1);
-    reply_range(reply, array, newest_first ? end - 1 : start, newest_first ? start : end - 1);
-    if (wrapped > 0 && newest_first)
-        reply_range(reply, array, length - 1, length - wrapped);
+    uint64_t direct = LESSER(count, end), wrapped = count - direct;
+    if (newest_first)
+        reply_positions(call, array, (struct run){ end - 1, direct }, (struct run){ length - 1, wrapped }, true);
+    else
+        reply_positions(call, array, (struct run){ length - wrapped, wrapped }, (struct run){ end - direct, direct },
+                        false);
 }
 
 static void arlastitems_command(struct call *call)
@@ -120,7 +160,7 @@ static void arlastitems_command(struct call *call)
     else if (call->argc == 4 && !slice_is(call->argv[3], "rev"))
         call_fail(call, ERR_SYNTAX);
     else if (call_read_array(call, &array))
-        reply_newest(call->reply, array, LESSER((uint64_t)count, array->count), call->argc == 4);
+        reply_newest(call, array, LESSER((uint64_t)count, array->count), call->argc == 4);
 }
 
 static void arcount_command(struct call *call)

@@ -2,7 +2,8 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "cmd/array/common.h"
+#include "base/mem.h"
+#include "cmd/array/walk.h"
 
 enum operation {
     OP_SUM,
@@ -22,6 +23,7 @@ struct reduction {
     int64_t taken;      /* how many elements the operation could use */
     long double number;
     int64_t bits;
+    char wanted_bytes[];
 };
 
 static bool parse_operation(struct call *call, struct reduction *reduction)
@@ -33,10 +35,7 @@ static bool parse_operation(struct call *call, struct reduction *reduction)
         return call_fail(call, "ERR unknown operation");
     if (reduction->operation != OP_MATCH)
         return call->argc == 5 || call_fail_arity(call);
-    if (call->argc != 6)
-        return call_fail(call, "ERR MATCH requires a value argument");
-    reduction->wanted = item_of(call->argv[5]);
-    return true;
+    return call->argc == 6 || call_fail(call, "ERR MATCH requires a value argument");
 }
 
 static bool number_of(struct item element, long double *number)
@@ -85,8 +84,15 @@ static void take(struct reduction *reduction, struct item element)
         take_bits(reduction, (int64_t)number);
 }
 
-static void reply_result(struct reply *reply, const struct reduction *reduction)
+static bool visit(void *reduction, UNUSED uint64_t index, struct item element, UNUSED struct reply *reply)
 {
+    take(reduction, element);
+    return false;
+}
+
+static void reply_result(void *state, struct reply *reply)
+{
+    const struct reduction *reduction = state;
     if (reduction->operation >= OP_MATCH) {
         reply_int(reply, reduction->taken);
     } else if (reduction->taken == 0) {
@@ -108,12 +114,12 @@ static void arop_command(struct call *call)
     if (!call_array_index(call, call->argv[2], &start) || !call_array_index(call, call->argv[3], &end) ||
         !parse_operation(call, &reduction) || !call_read_array(call, &array))
         return;
-    struct array_iter iter;
-    struct item element;
-    array_walk(array, LESSER(start, end), GREATER(start, end), &iter);
-    for (uint64_t index; array_next(&iter, &index, &element);)
-        take(&reduction, element);
-    reply_result(call->reply, &reduction);
+    static const struct array_walk_type type = { visit, reply_result, mem_free, .round = 128 };
+    struct slice wanted = call->argv[call->argc - 1];
+    struct reduction *state = memcpy(mem_alloc(sizeof *state + wanted.len), &reduction, sizeof reduction);
+    state->wanted = item_of((struct slice){ memcpy(state->wanted_bytes, wanted.ptr, wanted.len), wanted.len });
+    call_walk_array(call, array, (struct array_range){ LESSER(start, end), GREATER(start, end), INT64_MAX }, &type,
+                    state);
 }
 
 static const struct command array_reduce_commands[] = {

@@ -54,7 +54,9 @@ static const char *objection_to(struct slice pattern)
         if (c == '(') {
             opened_at[depth++] = total;
         } else if (c == ')' && depth > 0) {
-            last = GREATER(total - opened_at[--depth], (size_t)1);
+            depth--;
+            total += total == opened_at[depth]; /* an empty group is copied too */
+            last = total - opened_at[depth];
         } else if (c == '{') {
             size_t copies = take_bounds(pattern, &at);
             if (copies == 0)
