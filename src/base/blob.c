@@ -7,10 +7,14 @@ enum {
     CAPACITY_PER_WASTE = 16
 };
 
+static atomic_ptrdiff_t counted_twice;
+
 struct blob *blob_new(size_t capacity)
 {
     struct blob *blob = mem_alloc(sizeof *blob + capacity);
     atomic_init(&blob->holders, 1);
+    atomic_init(&blob->loans, 0);
+    blob->is_abandoned = false;
     blob->capacity = capacity;
     blob->taken = (struct slice){ 0 };
     return blob;
@@ -18,9 +22,11 @@ struct blob *blob_new(size_t capacity)
 
 struct blob *blob_resize(struct blob *blob, size_t capacity)
 {
-    ASSERT(!blob->taken.ptr);
+    ASSERT(blob->holders == 1);
+    ptrdiff_t offset = blob->taken.ptr ? blob->taken.ptr - blob->bytes : -1;
     blob = mem_realloc(blob, sizeof *blob + capacity);
     blob->capacity = capacity;
+    blob->taken.ptr = offset < 0 ? NULL : blob->bytes + offset;
     return blob;
 }
 
@@ -37,6 +43,38 @@ bool blob_take(struct blob *blob, struct slice part)
 
 void blob_release(struct blob *blob)
 {
-    if (blob && --blob->holders == 0)
-        mem_free(blob);
+    if (!blob || --blob->holders > 0)
+        return;
+    if (blob->is_abandoned)
+        counted_twice += (ptrdiff_t)blob->capacity;
+    mem_free(blob);
+}
+
+void blob_abandon(struct blob *blob)
+{
+    if (blob->loans > 0) {
+        blob->is_abandoned = true;
+        counted_twice -= (ptrdiff_t)blob->capacity;
+    }
+    blob_release(blob);
+}
+
+void blob_lend(struct blob *blob)
+{
+    blob->holders++;
+    blob->loans++;
+    counted_twice += (ptrdiff_t)blob->capacity;
+}
+
+void blob_end_loan(struct blob *blob)
+{
+    counted_twice -= (ptrdiff_t)blob->capacity;
+    blob->loans--;
+    blob_release(blob);
+}
+
+size_t blob_bytes_counted_twice(void)
+{
+    ptrdiff_t bytes = counted_twice;
+    return (size_t)GREATER(bytes, 0);
 }

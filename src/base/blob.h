@@ -1,6 +1,7 @@
 /*
  * A buffer that can lend one part of itself for good, so that a long argument becomes a value without being copied.
- * It lives until both its maker and the taker of that part have released it, each on any thread.
+ * The taker can lend that part on to connections, so that a long value is sent without being copied. The buffer lives
+ * until its maker, the taker and every borrower have let go, each on any thread.
  */
 #pragma once
 
@@ -10,14 +11,25 @@
 
 struct blob {
     atomic_uint holders;
+    atomic_uint loans;
+    bool is_abandoned; /* by the taker, while it was lent */
     size_t capacity;
     struct slice taken; /* the taker's to change; `ptr` is NULL until there is one */
     char bytes[];
 };
 
 struct blob *blob_new(size_t capacity);
-/* Only before a part is taken. It may move. */
+/* Only for its sole holder. It may move, and the taken part with it. */
 struct blob *blob_resize(struct blob *blob, size_t capacity);
 /* Makes the caller a holder. False unless `part` is the first to be asked for, lies inside and nearly fills it. */
 bool blob_take(struct blob *blob, struct slice part);
 void blob_release(struct blob *blob);
+
+/* The taker's way to release it. */
+void blob_abandon(struct blob *blob);
+
+/* The taker must not change the bytes while they are lent. */
+void blob_lend(struct blob *blob);
+void blob_end_loan(struct blob *blob);
+/* A borrower counts the whole capacity as its own buffer. This is how much of all that is no extra memory. */
+size_t blob_bytes_counted_twice(void);

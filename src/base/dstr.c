@@ -122,7 +122,7 @@ size_t dstr_memory(const struct dstr *string)
     return slab_good_size(block_size(string));
 }
 
-static size_t with_spare_room(size_t length)
+size_t dstr_with_spare_room(size_t length)
 {
     return length + (length < DOUBLING_LIMIT ? length : GREATER(DOUBLING_LIMIT, length / LARGE_GROWTH_DIVISOR));
 }
@@ -135,7 +135,7 @@ struct dstr *dstr_resize(struct dstr *string, size_t length)
     }
     size_t old_header = header_size(string->width);
     size_t old_length = get_field(string, FIELD_LENGTH);
-    size_t wanted = with_spare_room(length);
+    size_t wanted = dstr_with_spare_room(length);
     unsigned width = width_for(wanted);
     size_t capacity = good_capacity(wanted, width);
 

@@ -24,6 +24,8 @@ size_t dstr_capacity(const struct dstr *string);
 /* Bytes allocated, with the header. */
 size_t dstr_memory(const struct dstr *string);
 
+/* The capacity that a string gets when it grows to this length. */
+size_t dstr_with_spare_room(size_t length);
 /* Sets the length; new bytes are the caller's to fill in. Growth preallocates, so appending takes amortized O(1). */
 struct dstr *dstr_resize(struct dstr *string, size_t length);
 /* Passes it through slab_compact(). */

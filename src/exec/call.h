@@ -60,8 +60,9 @@ bool call_double(struct call *call, struct slice text, const char *error, double
 bool call_timeout_seconds(struct call *call, struct slice text, int64_t *timeout_ms);
 bool call_timeout_ms(struct call *call, struct slice text, int64_t *timeout_ms);
 
-/* A read-only command's whole reply. A long string goes to the socket at once, without a copy, where that is safe. */
-void call_reply_string(struct call *call, struct slice bytes);
+/* A read-only command's whole reply: all or part of the entry's string. A long one goes to the socket at once, without
+ * a copy, where that is safe. */
+void call_reply_string(struct call *call, const struct entry *entry, struct slice bytes);
 /* As db_set_string(). A long argument keeps the buffer that it arrived in, and is not copied. */
 void call_set_string(struct call *call, struct slice key, struct slice argument, int64_t deadline);
 

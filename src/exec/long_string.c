@@ -1,7 +1,7 @@
 /*
  * Long strings pass between the socket and the keyspace without a copy. One that comes in keeps its request's buffer.
- * One that goes out is written from where it is stored, while its command runs; that needs no count of references,
- * because only what the socket does not take outlives the command.
+ * One that goes out is written from where it is stored, while its command runs. If the socket leaves much of it, the
+ * connection borrows the rest.
  */
 #include "exec/internal.h"
 #include "value/string/string.h"
@@ -28,14 +28,14 @@ static bool may_send_now(const struct call *call, size_t size)
            size < client_reply_room(client);
 }
 
-void call_reply_string(struct call *call, struct slice bytes)
+void call_reply_string(struct call *call, const struct entry *entry, struct slice bytes)
 {
     if (LIKELY(bytes.len < LONG_STRING) || !may_send_now(call, bytes.len)) {
         reply_bulk(call->reply, bytes);
         return;
     }
     reply_bulk_header(call->reply, bytes.len);
-    conn_send_now(call->client->conn, bytes, SLICE("\r\n"));
+    conn_send_now(call->client->conn, bytes, string_blob(entry_value(entry)), SLICE("\r\n"));
     call->client->flags |= CLIENT_HAD_ITS_TURN;
 }
 

@@ -116,8 +116,9 @@ struct buf *conn_output(struct conn *conn);
 void conn_send(struct conn *conn);
 /* Sends the buffer after the output so far, without copying it, and leaves it empty. Not in the middle of a reply. */
 void conn_send_buf(struct conn *conn, struct buf *bytes);
-/* Writes the output and then these two now, and copies to the output what the socket does not take. */
-void conn_send_now(struct conn *conn, struct slice bytes, struct slice trailer);
+struct blob;
+/* Writes the output and then these two now. What the socket leaves is copied, or borrowed from `holder` unless NULL. */
+void conn_send_now(struct conn *conn, struct slice bytes, struct blob *holder, struct slice trailer);
 size_t conn_unsent(const struct conn *conn);
 /*
  * Says that the output so far will be neither held nor withdrawn. It still leaves only at the end of the turn, but an

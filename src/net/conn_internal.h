@@ -39,6 +39,11 @@ struct socket_report {
     bool is_returned;
 };
 
+struct output_piece {
+    struct buf bytes;
+    struct blob *lender; /* if not NULL, `bytes` is only a view into it, and has its capacity */
+};
+
 /* A batch on its way through the command thread's queue. */
 struct delivery {
     struct link link;
@@ -203,7 +208,9 @@ void conn_reclaim_output(struct conn *conn);
 void conn_drop_output(struct conn *conn);
 size_t conn_unsent_memory(const struct conn *conn);
 /* Takes the oldest buffer of output that is waiting, if any. */
-bool conn_take_piece(struct conn *conn, struct buf *bytes);
+bool conn_take_piece(struct conn *conn, struct output_piece *taken);
+/* As conn_send_buf(). */
+void conn_send_piece(struct conn *conn, struct output_piece *piece);
 /* Puts all that `from` has not sent in front of the output of `to`. */
 void conn_move_output(struct conn *from, struct conn *to);
 void net_write_all(struct net *net);

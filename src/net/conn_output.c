@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <sys/socket.h>
 
+#include "base/blob.h"
 #include "base/mem.h"
 #include "net/conn_internal.h"
 #include "resp/reply.h"
@@ -13,11 +14,14 @@ enum {
     SPARE_SIZE = 8 * KIB,
     PIECE_SIZE = 64 * KIB,
     TURN_BUDGET = MIB + PIECE_SIZE,
+    /* A loan keeps the whole value alive, so it is for no less than this share of it. */
+    CAPACITY_PER_LOAN = 4,
 };
 
 struct piece {
     struct link link;
     struct buf bytes;
+    struct blob *lender; /* as in struct output_piece */
     size_t sent;
 };
 
@@ -85,6 +89,13 @@ static void queue_piece(struct conn *conn, struct buf *bytes, size_t sent)
     *bytes = (struct buf){ 0 };
 }
 
+static void queue_whole_piece(struct conn *conn, struct output_piece *piece)
+{
+    queue_piece(conn, &piece->bytes, 0);
+    if (piece->lender)
+        CONTAINER_OF(conn->unsent->pieces.prev, struct piece, link)->lender = piece->lender;
+}
+
 static struct piece *first_piece(const struct conn *conn)
 {
     return CONTAINER_OF(conn->unsent->pieces.next, struct piece, link);
@@ -95,7 +106,10 @@ static void drop_first_piece(struct conn *conn)
     struct unsent *unsent = conn->unsent;
     struct piece *piece = CONTAINER_OF(ring_take_first(&unsent->pieces), struct piece, link);
     unsent->memory -= piece->bytes.cap;
-    buf_free(&piece->bytes);
+    if (piece->lender)
+        blob_end_loan(piece->lender);
+    else
+        buf_free(&piece->bytes);
     mem_free(piece);
     if (ring_is_empty(&unsent->pieces)) {
         mem_free(unsent);
@@ -122,6 +136,13 @@ void conn_send_buf(struct conn *conn, struct buf *bytes)
     queue_piece(conn, &conn->output, 0);
     queue_piece(conn, bytes, 0);
     buf_free(bytes);
+    conn_send(conn);
+}
+
+void conn_send_piece(struct conn *conn, struct output_piece *piece)
+{
+    queue_piece(conn, &conn->output, 0);
+    queue_whole_piece(conn, piece);
     conn_send(conn);
 }
 
@@ -163,16 +184,22 @@ void conn_hold_output(struct conn *conn, bool hold)
     conn_send(conn);
 }
 
-bool conn_take_piece(struct conn *conn, struct buf *bytes)
+bool conn_take_piece(struct conn *conn, struct output_piece *taken)
 {
     if (!conn->unsent)
         return false;
     struct piece *piece = first_piece(conn);
-    buf_drop_front(&piece->bytes, piece->sent);
-    *bytes = piece->bytes;
+    *taken = (struct output_piece){ piece->bytes, piece->lender };
+    if (piece->lender) {
+        taken->bytes.data += piece->sent;
+        taken->bytes.len -= piece->sent;
+    } else {
+        buf_drop_front(&taken->bytes, piece->sent);
+    }
     piece->bytes = (struct buf){ 0 };
-    conn->unsent->size -= bytes->len;
-    conn->unsent->memory -= bytes->cap;
+    piece->lender = NULL;
+    conn->unsent->size -= taken->bytes.len;
+    conn->unsent->memory -= taken->bytes.cap;
     drop_first_piece(conn);
     return true;
 }
@@ -181,8 +208,8 @@ void conn_move_output(struct conn *from, struct conn *to)
 {
     queue_piece(from, &from->output, 0);
     buf_free(&from->output);
-    for (struct buf bytes; conn_take_piece(to, &bytes);)
-        queue_piece(from, &bytes, 0);
+    for (struct output_piece piece; conn_take_piece(to, &piece);)
+        queue_whole_piece(from, &piece);
     to->unsent = from->unsent;
     from->unsent = NULL;
 }
@@ -242,7 +269,7 @@ size_t conn_write(struct conn *conn, struct slice bytes)
     return sent;
 }
 
-NOINLINE void conn_send_now(struct conn *conn, struct slice bytes, struct slice trailer)
+NOINLINE void conn_send_now(struct conn *conn, struct slice bytes, struct blob *holder, struct slice trailer)
 {
     struct buf *output = &conn->output;
     size_t sent = 0;
@@ -257,8 +284,15 @@ NOINLINE void conn_send_now(struct conn *conn, struct slice bytes, struct slice 
     size_t of_output = LESSER(sent, output->len);
     size_t of_bytes = LESSER(sent - of_output, bytes.len);
     buf_drop_front(output, of_output);
-    buf_reserve(output, bytes.len - of_bytes + trailer.len);
-    buf_append(output, slice_skip(bytes, of_bytes));
+    struct slice rest = slice_skip(bytes, of_bytes);
+    if (holder && rest.len > holder->capacity / CAPACITY_PER_LOAN) {
+        blob_lend(holder);
+        struct buf view = { .data = (char *)rest.ptr, .len = rest.len, .cap = holder->capacity };
+        conn_send_piece(conn, &(struct output_piece){ view, holder });
+    } else {
+        buf_reserve(output, rest.len + trailer.len);
+        buf_append(output, rest);
+    }
     buf_append(output, slice_skip(trailer, sent - of_output - of_bytes));
 }
 

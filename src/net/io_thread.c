@@ -146,9 +146,9 @@ static void carry_out(struct io_thread *thread, struct orders *orders)
             bytes = slice_skip(bytes, size);
             break;
         case ORDER_SEND_BUFFER:
-            size = orders->buffers.items[buffers].len;
-            size_t counted = orders->buffers.items[buffers].cap;
-            conn_send_buf(conn, &orders->buffers.items[buffers++]);
+            size = orders->buffers.items[buffers].bytes.len;
+            size_t counted = orders->buffers.items[buffers].bytes.cap;
+            conn_send_piece(conn, &orders->buffers.items[buffers++]);
             net_count_thread_memory(thread->net, &counted, 0);
             break;
         case ORDER_RETURN:

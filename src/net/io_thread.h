@@ -28,7 +28,7 @@ struct orders {
     struct link link;
     ARRAY_OF(struct order) list;
     struct buf bytes;
-    ARRAY_OF(struct buf) buffers;
+    ARRAY_OF(struct output_piece) buffers;
     ARRAY_OF(struct request_limits) limits; /* one for each ADOPT */
     size_t counted_memory;
 };

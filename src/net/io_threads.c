@@ -95,22 +95,23 @@ static void count_output(struct conn *conn, size_t size)
     conn->traffic.output_bytes += size;
 }
 
-static void hand_over_buffer(struct conn *conn, struct buf bytes)
+static void hand_over_buffer(struct conn *conn, struct output_piece piece)
 {
+    struct buf bytes = piece.bytes;
     count_output(conn, bytes.len);
     conn->in_flight += bytes.len;
     net_count_thread_memory(conn->net, &(size_t){ 0 }, bytes.cap);
     add_order(conn, ORDER_SEND_BUFFER, 0, true);
-    ARRAY_PUSH(&io_thread_orders(conn->thread)->buffers, bytes);
+    ARRAY_PUSH(&io_thread_orders(conn->thread)->buffers, piece);
 }
 
 void conn_hand_over_output(struct conn *conn)
 {
-    for (struct buf piece; UNLIKELY(conn_take_piece(conn, &piece));)
+    for (struct output_piece piece; UNLIKELY(conn_take_piece(conn, &piece));)
         hand_over_buffer(conn, piece);
     size_t size = conn->output.len;
     if (UNLIKELY(size > COPIED_OUTPUT_MAX)) {
-        hand_over_buffer(conn, conn->output);
+        hand_over_buffer(conn, (struct output_piece){ conn->output });
         conn->output = (struct buf){ 0 };
     } else if (size > 0) {
         count_output(conn, size);

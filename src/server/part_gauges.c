@@ -1,4 +1,5 @@
 /* The INFO fields that need regular sampling or span several modules: memory in use, and rates. */
+#include "base/blob.h"
 #include "base/clock.h"
 #include "base/mem.h"
 #include "base/size_text.h"
@@ -55,7 +56,9 @@ static int64_t read_at_start(void *owner)
 
 static int64_t read_connection_buffers(void *owner)
 {
-    return (int64_t)net_buffer_memory(((struct gauges *)owner)->services->net);
+    size_t bytes = net_buffer_memory(((struct gauges *)owner)->services->net);
+    size_t of_values = blob_bytes_counted_twice();
+    return (int64_t)(bytes - LESSER(bytes, of_values));
 }
 
 static const struct ledger *ledger_of(void *owner)
@@ -201,7 +204,8 @@ static const struct stat_spec gauge_table[] = {
       .account = "startup.allocated", .doc = "Bytes for the empty server." },
     /* As overhead, these bytes are in the accounts of the clients that hold them. */
     { "mem_connection_buffers", STAT_computed, .section = INFO_MEMORY, .read = read_connection_buffers,
-      .exempt = read_connection_buffers, .doc = "Bytes of all connections' input and output buffers." },
+      .exempt = read_connection_buffers,
+      .doc = "Bytes of all connections' input and output buffers, without the stored values that they send." },
     BYTES("used_memory_dataset", read_dataset, "Bytes allocated beyond the overhead."),
     TEXT("used_memory_dataset_perc", write_share_of_data, "Those as a share of what was allocated since start-up."),
     BYTES("total_system_memory", read_machine, "The container's memory limit, or else the machine's memory."),

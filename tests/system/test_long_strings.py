@@ -4,7 +4,7 @@ import random
 import re
 
 import pytest
-from harness import encode
+from harness import encode, wait_until
 from harness.replication import address, assert_same_data, wait_in_step
 
 SIZES = (65_535, 65_536, 300_000, 1 << 20, 5 << 20)
@@ -80,3 +80,30 @@ def test_long_values_reach_the_log_and_a_chain_of_replicas(start_server):
     assert_same_data(primary, middle, last)
     digest = primary.client().call("DEBUG", "DIGEST")
     assert primary.restart().client().call("DEBUG", "DIGEST") == digest
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_slow_readers_borrow_a_long_value_and_get_it_as_it_was(start_server, threads):
+    server = start_server(io_threads=threads)
+    client, size = server.client(), 4 << 20
+    value = random.Random(1).randbytes(size)
+
+    def memory():
+        info = client.info("memory")
+        return int(info["used_memory"]), int(info["used_memory"]) - int(info["mem_not_counted_for_evict"])
+
+    for change in ("APPEND key !", "SETRANGE key 3000000 !", "SETBIT key 30000000 1", "SET key short", "FLUSHALL"):
+        client.pipeline([("DEL", "key"), ("APPEND", "key", value[:9]), ("APPEND", "key", value[9:])])
+        used, counted = memory()
+        hits = int(client.info("stats")["keyspace_hits"])
+        readers = [server.client() for _ in range(4)]
+        for reader in readers:
+            reader.call("PING")
+            reader.send("GET", "key")
+        wait_until(lambda hits=hits: int(client.info("stats")["keyspace_hits"]) == hits + 4, "the reads")
+        assert memory()[0] < used + size // 2
+        wait_until(lambda counted=counted: abs(memory()[1] - counted) < size // 2, "the loans to be counted once")
+        client.call(*change.split())
+        readers.pop().close()
+        assert all(reader.read() == value for reader in readers), change
+    wait_until(lambda: memory()[0] < used - size // 2, "the value to be freed")

@@ -10,7 +10,7 @@ static FLATTEN void get_command(struct call *call)
     if (!call_read_string(call, call->argv[1], &entry))
         return;
     if (entry)
-        call_reply_string(call, entry_string(entry));
+        call_reply_string(call, entry, entry_string(entry));
     else
         reply_null(call->reply);
 }

@@ -20,7 +20,7 @@ static void getrange_command(struct call *call)
     if (index_range_is_backwards(range) || !index_range_clamp(&range, (int64_t)text.len))
         reply_bulk(call->reply, SLICE(""));
     else
-        call_reply_string(call, slice_skip(slice_head(text, (size_t)range.last + 1), (size_t)range.first));
+        call_reply_string(call, entry, slice_skip(slice_head(text, (size_t)range.last + 1), (size_t)range.first));
 }
 
 static void append_command(struct call *call)

@@ -1,6 +1,6 @@
 /*
  * A string behind a handle: one that is too long to be stored in its key's entry, or that is changed in place.
- * Pointers to its bytes last until its length next changes.
+ * Pointers to its bytes last until it is next changed.
  */
 #pragma once
 
@@ -13,6 +13,8 @@ struct value string_new_unset(size_t length);
 /* The part of the blob that the caller has taken. */
 struct value string_from_blob(struct blob *blob);
 struct slice string_bytes(const struct value *string);
+/* The blob that holds the bytes, or NULL. A change leaves lent bytes as they are, and works on a copy. */
+struct blob *string_blob(const struct value *string);
 
 /* The bytes for changing them, after padding with zeros to at least `length`. */
 char *string_edit(struct value *string, size_t length);

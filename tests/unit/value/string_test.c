@@ -24,7 +24,7 @@ static void edits_never_show_old_bytes(UNUSED void **state)
     string_kind.free(&copy);
 }
 
-static void a_string_in_a_blob_is_copied_only_when_its_length_changes(UNUSED void **state)
+static void a_string_in_a_blob_is_changed_in_place(UNUSED void **state)
 {
     const struct slice request = SLICE(">0123456789abcdefghijklmnopqrstuvwxyz");
     size_t used = mem_used();
@@ -53,7 +53,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(edits_never_show_old_bytes),
-        cmocka_unit_test(a_string_in_a_blob_is_copied_only_when_its_length_changes),
+        cmocka_unit_test(a_string_in_a_blob_is_changed_in_place),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
