@@ -1,4 +1,14 @@
 #include "value/env.h"
+#include "base/number.h"
+
+static bool check_rate(UNUSED void *owner, struct slice text, struct buf *error)
+{
+    double rate;
+    if (parse_double(text, &rate) && rate > 0 && rate < 1)
+        return true;
+    buf_append(error, SLICE("argument must be a number between 0 and 1"));
+    return false;
+}
 
 #define VALUE_OPTION(...) OPTION_ROW(struct value_options, __VA_ARGS__)
 static const struct option_spec value_option_table[] = { VALUE_OPTIONS(VALUE_OPTION) };

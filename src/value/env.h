@@ -29,6 +29,12 @@
       .doc = "Seconds for which a stream remembers an idempotent ID, unless XCFGSET says otherwise.") \
     X(number, idmp_max_records, "stream-idmp-maxsize", .initial = "100", .min = 1, .max = 10000, \
       .doc = "Idempotent IDs that a stream remembers of each producer, unless XCFGSET says otherwise.") \
+    X(text, bloom_error, "bf-error-rate", .initial = "0.01", .parse = check_rate, \
+      .doc = "The rate of false positives of a Bloom filter that is made without one.") \
+    X(number, bloom_capacity, "bf-initial-size", .initial = "100", .min = 1, .max = 1 << 30, \
+      .doc = "The capacity of such a filter.") \
+    X(number, bloom_expansion, "bf-expansion-factor", .initial = "2", .max = 32768, \
+      .doc = "How many times larger each further layer of such a filter is; 0 for no further layer.") \
     X(bytes, hll_sparse_max_bytes, "hll-sparse-max-bytes", .initial = "3000", \
       .doc = "A longer HyperLogLog becomes dense.")
 

@@ -16,7 +16,9 @@
     X(ZSET, zset) \
     X(HASH, hash) \
     X(STREAM, stream) \
-    X(ARRAY, array)
+    X(ARRAY, array) \
+    X(JSON, json) \
+    X(BLOOM, bloom)
 
 #define VALUE_ENUMERATOR(upper, lower) VALUE_##upper,
 enum value_type {

@@ -19,7 +19,8 @@ struct slice json_path_last_name(const struct json_path *path);
 
 struct json_match {
     struct json_view value;
-    uint32_t depth; /* how many arrays and objects are around it */
+    uint16_t depth; /* how many arrays and objects are around it */
+    bool is_member; /* of an object */
     uint32_t route; /* where in `steps` the positions that lead to it from the root begin */
 };
 

@@ -27,6 +27,7 @@ struct walk {
     unsigned flags;
     size_t wanted; /* it stops at so many matches */
     size_t count;
+    bool is_in_object; /* is the selector that runs being applied to one? */
     struct json_view first;
     struct json_matches *matches; /* NULL inside a filter */
     uint32_t *route;              /* the same */
@@ -50,7 +51,8 @@ static void note_match(struct walk *walk, struct json_view value, uint32_t depth
     struct json_matches *matches = walk->matches;
     if (!matches)
         return;
-    ARRAY_PUSH(&matches->list, (struct json_match){ value, depth, (uint32_t)matches->steps.count });
+    ARRAY_PUSH(&matches->list,
+               (struct json_match){ value, (uint16_t)depth, walk->is_in_object, (uint32_t)matches->steps.count });
     for (uint32_t i = 0; (walk->flags & JSON_SELECT_ROUTES) && i < depth; i++)
         ARRAY_PUSH(&matches->steps, walk->route[i]);
     if (walk->count > MATCHES_MAX || matches->steps.count > STEPS_MAX)
@@ -277,8 +279,10 @@ static void follow(struct walk *walk, const struct term *segment, struct json_vi
     if (json_kind_of(value) < JSON_ARRAY)
         return;
     for (const struct term *selector = term_at(path, segment->first); selector && goes_on(walk, value.text.len);
-         selector = term_at(path, selector->next))
+         selector = term_at(path, selector->next)) {
+        walk->is_in_object = json_kind_of(value) == JSON_OBJECT;
         apply_selector(walk, selector, term_at(path, segment->next), value, depth);
+    }
     for (struct json_iter iter = { value }; segment->kind == TERM_DESCENDANTS && goes_on(walk, 0) && json_next(&iter);)
         enter(walk, segment, iter.value, iter.count - 1, depth);
 }
