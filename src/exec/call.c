@@ -1,4 +1,5 @@
 /* A handler's way to keys, to the log and the replicas, and to waiting. */
+#include "base/number.h"
 #include "exec/internal.h"
 
 FLATTEN bool call_find_entry(struct call *call, struct slice key, enum value_type type, unsigned lookup_flags,
@@ -89,4 +90,16 @@ void call_suspend(struct call *call, const struct suspension *suspension)
 {
     call->flags |= CALL_WAITS;
     blocking_suspend(call->exec->parts.blocking, call->client, suspension);
+}
+
+size_t call_request_bytes(const struct call *call)
+{
+    enum {
+        FRAMING = 3 /* a type byte and a line end */
+    };
+    char digits[INT_TEXT_MAX];
+    size_t bytes = FRAMING + format_uint(digits, call->argc).len;
+    for (size_t i = 0; i < call->argc; i++)
+        bytes += FRAMING + format_uint(digits, call->argv[i].len).len + call->argv[i].len + 2;
+    return bytes;
 }

@@ -13,7 +13,7 @@ struct services;
 
 enum call_flag {
     CALL_NESTED = 1 << 0, /* inside EXEC or a script */
-    CALL_RETRY = 1 << 1,  /* run again after waiting for keys */
+    CALL_RETRY = 1 << 1,  /* run again after waiting for keys, or a step of a job */
     CALL_WAITS = 1 << 2,
     CALL_OWN_PROPAGATION = 1 << 3,
 };
@@ -28,6 +28,7 @@ struct call {
     struct client *client;
     struct command_slot *command;
     unsigned flags;
+    size_t bytes_sent; /* added to the reply buffer's growth, it gives the size of a reply that has left in part */
     struct keyspace *keyspace;
     struct exec *exec;
     struct services *services; /* defined in cmd/services.h */

@@ -37,6 +37,7 @@ static bool run_step(struct command_job *job, int64_t deadline)
     struct call *call = &job->call;
     struct exec *exec = call->exec;
     uint32_t errors = call->reply->errors;
+    size_t reply_start = call->reply->out->len;
     uint64_t start = clock_ticks();
     exec_begin_work(exec);
     call->now_ms = keyspace_time(call->keyspace);
@@ -54,6 +55,9 @@ static bool run_step(struct command_job *job, int64_t deadline)
     uint64_t nanoseconds = clock_ticks_to_ns(clock_ticks() - start);
     call->command->stats.nanoseconds += nanoseconds;
     blocking_add_time(call->client, call->command, call->argc, call->argv, nanoseconds);
+    size_t reply_end = call->reply->out->len;
+    if (!ring_is_empty(&exec->surveys))
+        exec_survey_command(exec, call, nanoseconds, reply_end - LESSER(reply_start, reply_end));
     return more;
 }
 
@@ -148,6 +152,7 @@ void call_start_job(struct call *call, const struct command_job_type *type, void
                                  .state = state,
                                  .job = job_new(call->exec->parts.scheduler, &job_type, job),
                                  .listener = { .replaced = on_replaced, .swapped = on_swapped, .owner = job } };
+    job->call.flags |= CALL_RETRY;
     job->call.argv = mem_slices(call->argv, call->argc);
     keyspace_listen(call->keyspace, &job->listener);
     job_wake(job->job);

@@ -3,6 +3,7 @@
 #include "base/mem.h"
 #include "client/tracking.h"
 #include "ds/map.h"
+#include "exec/hot_keys.h"
 #include "exec/internal.h"
 #include "exec/transaction.h"
 
@@ -33,6 +34,7 @@ struct exec *exec_new(const struct exec_parts *parts)
     exec->retrier = task_new(parts->loop, release_postponed, exec);
     exec->error_counts = map_new(exec->values->dicts, mem_free);
     exec_register_counts(exec);
+    exec_prepare_surveys(exec);
     blocking_on_command_end(parts->blocking, exec_record_waited, exec);
     loop_add_hook(parts->loop, LOOP_SETTLED, exec_note_writes_passed_on, exec);
     exec->listener = exec_listener(exec);
@@ -50,6 +52,7 @@ void exec_free(struct exec *exec)
     for (enum gate gate = 0; gate < GATE_COUNT; gate++)
         mem_free(exec->gates[gate]);
     map_free(exec->error_counts);
+    survey_free(exec->survey);
     job_free(exec->evictor);
     task_free(exec->retrier);
     propagation_free(exec->propagation);

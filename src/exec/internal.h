@@ -39,6 +39,8 @@ struct exec {
     struct job *evictor;
 
     struct map *error_counts;
+    struct link surveys; /* those that are open */
+    struct survey *survey;
 };
 
 /* exec.c */
@@ -72,6 +74,13 @@ struct keyspace_listener exec_listener(struct exec *exec);
 /* memory_limit.c: evicts what it must before a command. False if memory is over the limit for good. */
 bool exec_make_room(struct exec *exec);
 bool exec_eviction_step(void *owner, int64_t deadline);
+
+/* hot_keys.c */
+void exec_prepare_surveys(struct exec *exec);
+void exec_survey_command(struct exec *exec, const struct call *call, uint64_t nanoseconds, size_t reply_bytes);
+
+/* call.c: the size of the request in RESP. */
+size_t call_request_bytes(const struct call *call);
 
 /* long_string.c */
 void exec_note_writes_passed_on(void *owner);

@@ -35,7 +35,9 @@ void call_reply_string(struct call *call, const struct entry *entry, struct slic
         return;
     }
     reply_bulk_header(call->reply, bytes.len);
+    size_t whole = call->reply->out->len + bytes.len + 2;
     conn_send_now(call->client->conn, bytes, string_blob(entry_value(entry)), SLICE("\r\n"));
+    call->bytes_sent += whole - call->reply->out->len;
     call->client->flags |= CLIENT_HAD_ITS_TURN;
 }
 

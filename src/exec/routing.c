@@ -28,6 +28,11 @@ bool exec_is_clustered(const struct exec *exec)
     return exec->routes != NULL;
 }
 
+const struct slot_set *exec_held_slots(const struct exec *exec)
+{
+    return exec->is_replica ? &exec->routes->copied : &exec->routes->owned;
+}
+
 int exec_running_slot(const struct exec *exec)
 {
     return exec->routes ? exec->running.slot : -1;
@@ -200,23 +205,16 @@ void exec_describe_route(const struct exec *exec, const struct admission *admiss
 
 void exec_count_slot_usage(struct exec *exec, const struct call *call, uint64_t nanoseconds, size_t reply_bytes)
 {
-    enum {
-        FRAMING = 3 /* a type byte and a line end */
-    };
     if (exec->running.slot < 0 || (call->client->flags & (CLIENT_REPLAYS | CLIENT_SCRIPT)))
         return;
-    char digits[INT_TEXT_MAX];
     struct slot_usage *usage = &exec->routes->usage[exec->running.slot];
     /* The time and the reply of a queued command are part of EXEC's. */
     if (!(call->flags & CALL_NESTED)) {
         usage->nanoseconds += nanoseconds;
         usage->bytes_out += reply_bytes;
     }
-    if (call->flags & CALL_RETRY)
-        return;
-    usage->bytes_in += FRAMING + format_uint(digits, call->argc).len;
-    for (size_t i = 0; i < call->argc; i++)
-        usage->bytes_in += FRAMING + format_uint(digits, call->argv[i].len).len + call->argv[i].len + 2;
+    if (!(call->flags & CALL_RETRY))
+        usage->bytes_in += call_request_bytes(call);
 }
 
 void exec_redirect_waiters(struct exec *exec)

@@ -46,6 +46,8 @@ struct routes {
 void exec_set_routes(struct exec *exec, const struct routes *routes);
 /* Is this server in cluster mode? */
 bool exec_is_clustered(const struct exec *exec);
+/* In cluster mode: the slots that this node owns, or as a replica copies. */
+const struct slot_set *exec_held_slots(const struct exec *exec);
 /* The slot of the running command's keys; -1 if it has none, or outside cluster mode. */
 int exec_running_slot(const struct exec *exec);
 

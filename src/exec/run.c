@@ -73,6 +73,12 @@ struct reply_mark {
     uint64_t errors_counted;
 };
 
+static size_t reply_size(const struct call *call, struct reply_mark mark)
+{
+    size_t end = call->reply->out->len + call->bytes_sent;
+    return end - LESSER(mark.offset, end);
+}
+
 static NOINLINE void count_errors(struct exec *exec, const struct call *call, struct reply_mark mark)
 {
     if (call->reply->last_error == mark.offset)
@@ -153,7 +159,9 @@ static inline unsigned run(struct exec *exec, struct client *client, const struc
     exec->clock_age_ns += nanoseconds;
     record_time(exec, &call, nanoseconds);
     if (UNLIKELY(exec->routes) && exec->routes->usage)
-        exec_count_slot_usage(exec, &call, nanoseconds, client->reply.out->len - mark.offset);
+        exec_count_slot_usage(exec, &call, nanoseconds, reply_size(&call, mark));
+    if (UNLIKELY(!ring_is_empty(&exec->surveys)))
+        exec_survey_command(exec, &call, nanoseconds, reply_size(&call, mark));
     if (exec->dirty != dirty)
         follow_write(exec, &call, db);
     if (UNLIKELY(client->reply.errors != mark.errors))
