@@ -37,6 +37,8 @@ enum {
 
 #define ACL_STATS(X) \
     X(counter, acl_access_denied_auth, .section = INFO_STATS, .doc = "Failed logins.") \
+    X(counter, acl_access_denied_tls_cert, .section = INFO_STATS, \
+      .doc = "Client certificates that named no enabled user.") \
     X(counter, acl_access_denied_cmd, .section = INFO_STATS, .doc = "Requests refused for their command.") \
     X(counter, acl_access_denied_db, .section = INFO_STATS, .doc = "Requests refused for a database.") \
     X(counter, acl_access_denied_key, .section = INFO_STATS, .doc = "Requests refused for a key.") \
@@ -397,6 +399,7 @@ void acl_log_denial(struct acl *acl, const struct acl_denial *denial, enum acl_c
         [ACL_DENIED_DATABASE] = &acl->stats.acl_access_denied_db,
         [ACL_DENIED_KEY] = &acl->stats.acl_access_denied_key,
         [ACL_DENIED_AUTH] = &acl->stats.acl_access_denied_auth,
+        [ACL_DENIED_CERTIFICATE] = &acl->stats.acl_access_denied_tls_cert,
         [ACL_DENIED_CHANNEL] = &acl->stats.acl_access_denied_channel,
     };
     ++*counters[denial->reason];

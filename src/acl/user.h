@@ -34,6 +34,7 @@ enum acl_reason {
     ACL_DENIED_KEY,
     ACL_DENIED_AUTH,
     ACL_DENIED_CHANNEL,
+    ACL_DENIED_CERTIFICATE, /* it names no user who may log in */
     ACL_REASON_COUNT
 };
 

@@ -7,14 +7,25 @@
 #include "net/listen.h"
 
 struct tls;
-/* Gets a connection that speaks TLS and has no handler yet. The handshake happens as it is read. */
-typedef void tls_callback(void *owner, struct conn *conn);
 
-struct tls *tls_new(struct registry *registry, struct net *net, struct listeners *listeners, tls_callback *accepted,
-                    void *owner);
+struct tls_acceptor {
+    /* Gets a connection that has no handler yet, before its handshake. Returns the client for the next two, or NULL. */
+    void *(*accept)(void *owner, struct conn *conn);
+    /* For tls-auth-clients-user: gets each name in a verified certificate, until it returns true for a user's. */
+    bool (*log_in)(void *owner, void *client, struct slice name);
+    /* No name was a user's. `name` is the first. */
+    void (*refuse_login)(void *owner, void *client, struct slice name);
+    void *owner;
+};
+
+struct tls *tls_new(struct registry *registry, struct net *net, struct listeners *listeners,
+                    struct tls_acceptor acceptor);
 void tls_free(struct tls *tls);
 /* Reads the certificates and opens `tls-port`, if the options ask for TLS. */
 bool tls_start(struct tls *tls, struct buf *error);
+
+/* Call it often. Reads the certificates again if their files have changed and the interval has passed. */
+void tls_reload_if_changed(struct tls *tls);
 
 int tls_port(const struct tls *tls);
 /* The option `tls-replication`. */

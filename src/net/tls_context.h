@@ -11,6 +11,12 @@ enum tls_auth_clients {
     TLS_AUTH_OPTIONAL
 };
 
+enum tls_login_field {
+    TLS_LOGIN_CN,
+    TLS_LOGIN_URI,
+    TLS_LOGIN_OFF
+};
+
 #define TLS_TEXT(X, field, name, ...) X(text, field, name, .initial = "", .apply = apply_options, __VA_ARGS__)
 #define TLS_OPTIONS(X) \
     X(number, port, "tls-port", .initial = "0", .max = UINT16_MAX, .apply = apply_options, \
@@ -28,6 +34,10 @@ enum tls_auth_clients {
     TLS_TEXT(X, dh_file, "tls-dh-params-file", .doc = "Diffie-Hellman parameters, in PEM. Empty: OpenSSL's own.") \
     X(choice, auth_clients, "tls-auth-clients", .initial = "yes", .choices = OPTION_CHOICES("yes", "no", "optional"), \
       .apply = apply_options, .doc = "Whether a client must show a certificate.") \
+    X(choice, login_field, "tls-auth-clients-user", .initial = "off", .choices = OPTION_CHOICES("CN", "URI", "off"), \
+      .doc = "The field of a client's certificate that names the user to log in as.") \
+    X(number, reload_seconds, "tls-auto-reload-interval", .initial = "5", .max = INT32_MAX, \
+      .doc = "Seconds between checks for changed certificate files, which are then read again. 0: never.") \
     X(flag, replication, "tls-replication", .initial = "no", .apply = apply_options, \
       .doc = "Speak TLS to the primary.") \
     X(flag, cluster, "tls-cluster", .initial = "no", .apply = apply_options, \

@@ -19,7 +19,7 @@ static bool check_flag(UNUSED void *owner, struct slice text, struct buf *error)
 static bool check_number(UNUSED void *owner, struct slice text, struct buf *error)
 {
     int64_t value;
-    if (parse_int(text, &value) || parse_bytes(text, &value))
+    if (text.len == 0 || parse_int(text, &value) || parse_bytes(text, &value))
         return true;
     buf_append(error, SLICE("argument couldn't be parsed into an integer"));
     return false;
@@ -41,10 +41,10 @@ static const char paces_itself[] = "Ferry paces this work by itself.";
 static const char no_sampling[] = "Keys expire in the order of their deadlines, without sampling.";
 static const char own_memory[] = "Ferry manages its pages itself; see the option `huge-pages`.";
 static const char service_manager[] = "Set this for the whole process, in the service manager.";
-static const char plain_process[] =
-    "Ferry shows no logo, keeps its process title and runs no checks of the kernel or the RAM.";
-static const char one_log_format[] = "The log has one format, and crash reports hold no user data.";
+static const char plain_process[] = "Ferry shows no logo and runs no checks of the kernel or the RAM.";
+static const char for_peer_tests[] = "It serves the tests or the debugging of Redis or Valkey.";
 static const char uncompressed[] = "List nodes are not compressed.";
+static const char obsolete[] = "Redis ignores it too, since 3.2.";
 static const char always_checked[] = "Every payload is checked in full.";
 static const char byte_order[] = "Strings are compared byte by byte.";
 static const char one_connection[] = "Replication uses one plain connection.";
@@ -56,11 +56,9 @@ static const struct option_spec foreign_options[] = {
     MISSING("rdma-port", "0", "Ferry has no RDMA"),
     MISSING("import-mode", "no", "Ferry has no import mode"),
     MISSING("hash-seed", "", "the hash secret is always random"),
+    MISSING("lua-enable-insecure-api", "no", "scripts cannot leave their sandbox",
+            .alias = "lua-enable-deprecated-api"),
     MISSING("gopher-enabled", "no", "Ferry does not speak Gopher"),
-    MISSING("socket-mark-id", "0", "Ferry does not mark its sockets"),
-    MISSING("unixsocketgroup", "", "Ferry does not change the socket's group"),
-    MISSING("tls-auth-clients-user", "off", "a certificate does not log a client in"),
-    MISSING("tls-auto-reload-interval", "0", "certificates are reloaded by CONFIG SET, not by a timer"),
     MISSING_DIRECTIVE("sentinel", "", "Ferry is no Sentinel; run Redis Sentinel beside it"),
 
     MISSING("cluster-announce-client-ipv4", "", "clients and nodes are told one address"),
@@ -74,6 +72,10 @@ static const struct option_spec foreign_options[] = {
     NUMBER("cluster-slot-migration-handoff-max-lag-bytes", "1048576", atomic_moves),
     NUMBER("cluster-slot-migration-log-max-len", "1000", atomic_moves),
     NUMBER("cluster-slot-migration-write-pause-timeout", "10000", atomic_moves),
+    NUMBER("cluster-message-gossip-perc", "10", paces_itself),
+    NUMBER("cluster-ping-interval", "0", for_peer_tests),
+    NUMBER("cluster-slot-migration-max-archived-tasks", "32", unused_feature),
+    NUMBER("cluster-slot-migration-sync-buffer-drain-timeout", "60000", unused_feature),
     NUMBER("slot-migration-max-failover-repl-bytes", "0", atomic_moves),
 
     FLAG("lazyfree-lazy-eviction", "no", frees),
@@ -95,6 +97,9 @@ static const struct option_spec foreign_options[] = {
     NUMBER("active-defrag-threshold-lower", "10", paces_itself),
     NUMBER("active-defrag-threshold-upper", "100", paces_itself),
     FLAG("dynamic-hz", "yes", paces_itself),
+    NUMBER("loading-process-events-interval-bytes", "2097152", paces_itself),
+    NUMBER("min-string-size-avoid-copy-reply", "16384", paces_itself),
+    NUMBER("min-string-size-avoid-copy-reply-threaded", "65536", paces_itself),
     NUMBER("lookahead", "16", paces_itself),
     NUMBER("prefetch-batch-max-size", "16", paces_itself),
     NUMBER("max-new-connections-per-cycle", "10", paces_itself),
@@ -110,21 +115,20 @@ static const struct option_spec foreign_options[] = {
     WORDS("bio-cpulist", "", service_manager, .alias = "bio_cpulist"),
     WORDS("aof-rewrite-cpulist", "", service_manager, .alias = "aof_rewrite_cpulist"),
     WORDS("bgsave-cpulist", "", service_manager, .alias = "bgsave_cpulist"),
-    WORDS("oom-score-adj", "no", service_manager),
-    WORDS("oom-score-adj-values", "0 200 800", service_manager),
 
     FLAG("always-show-logo", "no", plain_process),
-    FLAG("set-proc-title", "yes", plain_process),
-    WORDS("proc-title-template", "{title} {listen-addr} {server-mode}", plain_process),
     WORDS("ignore-warnings", "", plain_process),
     FLAG("crash-memcheck-enabled", "yes", plain_process),
 
-    WORDS("log-format", "legacy", one_log_format),
-    WORDS("log-timestamp-format", "legacy", one_log_format),
-    FLAG("hide-user-data-from-log", "no", one_log_format),
-    FLAG("use-exit-on-panic", "no", one_log_format),
+    FLAG("use-exit-on-panic", "no", for_peer_tests),
+    FLAG("aof-disable-auto-gc", "no", for_peer_tests),
+    FLAG("enable-debug-assert", "no", for_peer_tests),
+    FLAG("io-threads-always-active", "no", for_peer_tests),
+    WORDS("debug-context", "", for_peer_tests),
 
     NUMBER("list-compress-depth", "0", uncompressed),
+    NUMBER("list-max-ziplist-entries", "512", obsolete),
+    NUMBER("list-max-ziplist-value", "64", obsolete),
 
     WORDS("sanitize-dump-payload", "no", always_checked),
     WORDS("rdb-version-check", "strict", always_checked),
@@ -133,6 +137,7 @@ static const struct option_spec foreign_options[] = {
 
     FLAG("dual-channel-replication-enabled", "no", one_connection),
     NUMBER("replica-full-sync-buffer-limit", "0", one_connection),
+    FLAG("repl-rdb-channel", "yes", one_connection),
     FLAG("repl-mptcp", "no", one_connection),
 
     NUMBER("commandlog-large-reply-max-len", "128", no_commandlog),
@@ -155,6 +160,7 @@ static const struct option_spec foreign_options[] = {
     NUMBER("rdma-rx-size", "1048576", unused_feature),
 
     FLAG("extended-redis-compatibility", "no", always_so),
+    FLAG("lazyexpire-nested-arbitrary-keys", "yes", always_so),
     FLAG("lua-replicate-commands", "yes", always_so),
 };
 

@@ -10,6 +10,7 @@
 
 enum info_section {
     INFO_SERVER,
+    INFO_TLS,
     INFO_CLIENTS,
     INFO_MEMORY,
     INFO_PERSISTENCE,

@@ -14,7 +14,7 @@ from harness.waiting import TIMEOUT
 
 @pytest.fixture(scope="module")
 def certificates(tmp_path_factory):
-    """An authority, two certificates that it signed, and a stranger's."""
+    """An authority, three certificates that it signed, and a stranger's."""
     folder = tmp_path_factory.mktemp("certificates")
 
     def issue(name, *options):
@@ -26,6 +26,8 @@ def certificates(tmp_path_factory):
     issue("stranger", "-nodes")
     issue("first", "-nodes", "-CA", "ca.crt", "-CAkey", "ca.key")
     issue("second", "-passout", "pass:hunter2", "-CA", "ca.crt", "-CAkey", "ca.key")
+    names = "subjectAltName=URI:spiffe://example.org/none,URI:spiffe://example.org/app"
+    issue("brief", "-nodes", "-CA", "ca.crt", "-CAkey", "ca.key", "-days", "2", "-set_serial", "171", "-addext", names)
     return folder
 
 
@@ -228,3 +230,50 @@ def test_failed_handshakes_are_counted_and_logged_sparingly(start_server, tls_op
         assert not is_served(connect, server, identity)
     wait_until(lambda: client.info("stats")["tls_handshake_failures"] == "20", "all failures to be counted")
     assert 1 <= server.log().count("TLS handshake with 127.0.0.1:") <= 2 + time.monotonic() - began
+
+def test_changed_files_are_read_again_unless_they_are_bad(start_server, tls_options, connect, certificates, tmp_path):
+    def install(name, suffix):
+        shutil.copy(certificates / f"{name}.{suffix}", tmp_path / "new")
+        (tmp_path / "new").rename(tmp_path / suffix)
+
+    install("first", "crt")
+    install("first", "key")
+    files = {"tls_cert_file": tmp_path / "crt", "tls_key_file": tmp_path / "key"}
+    server = start_server(**tls_options(tls_auto_reload_interval=1, **files))
+    with connect(server) as old:
+        install("brief", "crt")
+        server.wait_log("the old certificates stay in use: Unable to use tls-key-file")
+        assert old.info("tls")["tls_last_reload_status"] == "err"
+        with connect(server) as client:
+            assert subject(client) == "first"
+        install("brief", "key")
+        server.wait_log("new connections use them")
+        with connect(server) as client:
+            assert subject(client) == "brief"
+        fields = old.info("tls")
+    assert (fields["tls_server_cert_serial"], fields["tls_last_reload_status"]) == ("AB", "ok")
+    assert 86400 < int(fields["tls_server_cert_expires_in_seconds"]) <= 2 * 86400
+    assert 29 * 86400 < int(fields["tls_ca_cert_expires_in_seconds"]) <= 30 * 86400
+
+
+@pytest.mark.parametrize(("field", "name"), [("CN", "brief"), ("URI", "spiffe://example.org/app")])
+def test_a_certificate_logs_in_the_enabled_user_that_it_names(start_server, tls_options, connect, field, name):
+    options = tls_options(tls_auth_clients="optional", tls_auth_clients_user=field, requirepass="secret")
+    server = start_server(**options)
+    admin = server.client()
+    admin.call("AUTH", "secret")
+
+    def who(identity):
+        with connect(server, identity) as client:
+            return client.ask("ACL", "WHOAMI")
+
+    admin.call("ACL", "SETUSER", name, "off", "+acl|whoami")
+    assert who("brief").startswith("NOAUTH")
+    assert admin.call("ACL", "LOG")[0][3] == b"tls-cert"
+    assert admin.info("stats")["acl_access_denied_tls_cert"] == "1"
+    admin.call("ACL", "SETUSER", name, "on")
+    assert who("brief") == name.encode()
+    assert who("first").startswith("NOAUTH")
+    assert who(None).startswith("NOAUTH")
+    admin.call("CONFIG", "SET", "tls-auth-clients-user", "off")
+    assert who("brief").startswith("NOAUTH")

@@ -117,11 +117,10 @@ static void reply_number_field(struct reply *reply, const char *name, int64_t va
 
 static void reply_log_entry(struct reply *reply, const struct denial_entry *entry, int64_t now_ms)
 {
-    static const char *const reasons[] = { [ACL_DENIED_COMMAND] = "command",
-                                           [ACL_DENIED_KEY] = "key",
-                                           [ACL_DENIED_DATABASE] = "database",
-                                           [ACL_DENIED_AUTH] = "auth",
-                                           [ACL_DENIED_CHANNEL] = "channel" };
+    static const char *const reasons[] = {
+        [ACL_DENIED_COMMAND] = "command", [ACL_DENIED_KEY] = "key",         [ACL_DENIED_DATABASE] = "database",
+        [ACL_DENIED_AUTH] = "auth",       [ACL_DENIED_CHANNEL] = "channel", [ACL_DENIED_CERTIFICATE] = "tls-cert"
+    };
     static const char *const contexts[] = {
         [ACL_CONTEXT_TOPLEVEL] = "toplevel", [ACL_CONTEXT_MULTI] = "multi", [ACL_CONTEXT_LUA] = "lua"
     };
