@@ -1,6 +1,7 @@
 """make install and make uninstall."""
 
 import os
+import re
 import subprocess
 
 from harness import ROOT, ferry
@@ -31,3 +32,21 @@ def test_the_installed_server_runs_and_its_config_outlives_it(make_server, tmp_p
 
     make("uninstall", destination)
     assert [path for path in destination.rglob("*") if path.is_file()] == [config]
+
+
+def test_the_installed_manual_is_whole(tmp_path):
+    make("install", tmp_path)
+    share = tmp_path / "opt/ferry/share"
+    links = [
+        (page, target)
+        for page in (share / "doc/ferry").rglob("*.md")
+        for target in re.findall(r"\]\(([^)#:\s]+)(?:#[^)]*)?\)", page.read_text())
+    ]
+    assert len(links) > 50
+    assert [(page.name, target) for page, target in links if not (page.parent / target).exists()] == []
+    assert {"sentinel.conf", "twemproxy.yml"} <= {path.name for path in (share / "doc/ferry/conf").iterdir()}
+    described = re.findall(
+        r"^\.TP\n\\fB(\S+)\\fP.*\n\\&\S", (share / "man/man5/ferry.conf.5").read_text(), re.MULTILINE
+    )
+    options = re.findall(r"^#([^ #\n]+)", (ROOT / "conf/ferry.conf").read_text(), re.MULTILINE)
+    assert [name.replace("\\", "") for name in described] == options

@@ -2,12 +2,15 @@
 
 import contextlib
 import http.client
+import json
 import os
 import re
+import shutil
 import socket
+import subprocess
 
 import pytest
-from harness import free_port, wait_until
+from harness import ROOT, free_port, wait_until
 
 SAMPLE = re.compile(r'([a-z_]\w*)(\{\w+="[^"\\]*"(?:,\w+="[^"\\]*")*\})? (\S+)')
 
@@ -145,3 +148,29 @@ def test_a_client_that_follows_a_probe_is_heard(start_server, port):
             probe.sendall(b"GET /healthz HTTP/1.0\r\n\r\n")
             assert probe.makefile("rb").read().endswith(b"ok\n")
             assert server.client().call("PING") == "PONG"
+
+
+def dashboard_queries():
+    dashboard = json.loads((ROOT / "conf/grafana-dashboard.json").read_text())
+    return [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
+
+
+def test_the_alerts_and_the_dashboard_name_metrics_that_exist(start_server, port):
+    primary = start_server(tcp=True, metrics_port=port, repl_diskless_sync_delay=0)
+    primary.client().ask_all([("SET", "k", "v"), ("INCR", "k")])
+    start_server(tcp=True, replicaof=["127.0.0.1", primary.port], metrics_port=(replica_port := free_port()))
+    wait_until(lambda: scrape(port)["redis_connected_slaves"], "the replica")
+    exported = {sample.partition("{")[0] for sample in scrape(port) | scrape(replica_port)}
+    text = "\n".join([(ROOT / "conf/prometheus-alerts.yml").read_text(), *dashboard_queries()])
+    used = set(re.findall(r"\b(?:redis|ferry)_\w+", text))
+    assert len(used) > 30
+    assert used - exported == set()
+
+
+@pytest.mark.skipif(not shutil.which("promtool"), reason="needs promtool; `scripts/install-deps alerts` installs it")
+def test_promtool_accepts_the_alerts_and_the_dashboards_queries(tmp_path):
+    rules = [{"record": "query", "expr": query.replace("$__rate_interval", "1m")} for query in dashboard_queries()]
+    (queries := tmp_path / "queries.yml").write_text(json.dumps({"groups": [{"name": "dashboard", "rules": rules}]}))
+    subprocess.run(["promtool", "check", "rules", "--lint=none", queries], check=True)
+    subprocess.run(["promtool", "check", "rules", ROOT / "conf/prometheus-alerts.yml"], check=True)
+    subprocess.run(["promtool", "test", "rules", ROOT / "tests/system/support/alerts_test.yml"], check=True)

@@ -231,6 +231,7 @@ def test_failed_handshakes_are_counted_and_logged_sparingly(start_server, tls_op
     wait_until(lambda: client.info("stats")["tls_handshake_failures"] == "20", "all failures to be counted")
     assert 1 <= server.log().count("TLS handshake with 127.0.0.1:") <= 2 + time.monotonic() - began
 
+
 def test_changed_files_are_read_again_unless_they_are_bad(start_server, tls_options, connect, certificates, tmp_path):
     def install(name, suffix):
         shutil.copy(certificates / f"{name}.{suffix}", tmp_path / "new")
