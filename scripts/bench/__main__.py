@@ -13,13 +13,21 @@ from pathlib import Path
 
 from harness import ROOT, ReplyError, ferry, find_peers
 
-from . import big_values, cpu, memory, pauses, search, threads
+from . import big_values, cpu, documents, memory, pauses, search, threads
 from .charts import charts
 from .contender import CORES, Baseline, Floor, LoadFailed, Tools
 from .report import heading, markdown, row_line
 from .session import SIZES, Results, Session
 
-SCENES = [*cpu.SCENES, *threads.SCENES, *memory.SCENES, *pauses.SCENES, *big_values.SCENES, *search.SCENES]
+SCENES = [
+    *cpu.SCENES,
+    *threads.SCENES,
+    *memory.SCENES,
+    *pauses.SCENES,
+    *documents.SCENES,
+    *big_values.SCENES,
+    *search.SCENES,
+]
 ROWS = [row for scene in SCENES for row in scene.rows]
 
 

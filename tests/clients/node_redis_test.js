@@ -71,3 +71,25 @@ test('in RESP3 commands run while subscribed', async (t) => {
   assert.equal(await client.incr('while-subscribed'), 1);
   assert.deepEqual(heard, ['calm']);
 });
+
+for (const RESP of [2, 3]) {
+  test(`JSON documents and Bloom filters work in RESP${RESP}`, async (t) => {
+    const client = await connect(t, { RESP });
+    const { json, bf } = client;
+    await client.del(['doc', 'seen']);
+    await json.mSet([{ key: 'doc', path: '$', value: { name: 'Zoë', n: 1, list: [1], gone: true } }]);
+    await json.merge('doc', '$', { gone: null, more: { n: 2.5 } });
+    assert.deepEqual(await json.numIncrBy('doc', '$..n', 1), [2, 3.5]);
+    assert.deepEqual(await json.arrAppend('doc', '$.list', 'x', [2]), [3]);
+    assert.deepEqual(await json.arrPop('doc', { path: '$.list' }), [[2]]);
+    assert.deepEqual(await json.type('doc', { path: '$.list' }), ['array']);
+    assert.deepEqual(await json.get('doc'), { name: 'Zoë', n: 2, list: [1, 'x'], more: { n: 3.5 } });
+    assert.deepEqual(await json.mGet(['doc', 'none'], '$.name'), [['Zoë'], null]);
+
+    await bf.reserve('seen', 0.001, 50, { EXPANSION: 4 });
+    assert.deepEqual(await bf.mAdd('seen', ['a', 'b', 'a']), [true, true, false]);
+    assert.equal(await bf.exists('seen', 'c'), false);
+    assert.equal(await bf.card('seen'), 2);
+    assert.equal((await bf.info('seen'))['Expansion rate'], 4);
+  });
+}

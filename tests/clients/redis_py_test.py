@@ -89,3 +89,35 @@ def test_the_server_s_reports_are_understood(db):
     assert db.config_get("maxmemory-policy") == {"maxmemory-policy": "noeviction"}
     assert db.command()["get"]["arity"] == 2
     assert db.memory_usage("k") > 0
+
+
+def test_json_documents(db):
+    documents = db.json()
+    assert documents.set("doc", "$", {"name": "Zoë", "n": 1.5, "on": True, "list": [1, 2], "in": {"n": 2}})
+    assert documents.set("doc", "$", {}, nx=True) is None
+    assert documents.arrappend("doc", "$.list", 3, {"x": None}) == [4]
+    assert documents.arrinsert("doc", ".list", 0, 0) == 5
+    assert documents.arrindex("doc", ".list", 2) == 2
+    assert documents.arrtrim("doc", "$.list", 1, 3) == [3]
+    assert documents.arrpop("doc", ".list") == 3
+    assert documents.numincrby("doc", "$..n", 1) == [2.5, 3]
+    assert documents.strappend("doc", "!", "$.name") == [5]
+    assert documents.toggle("doc", "$.on") == [0]
+    assert documents.objkeys("doc", ".in") == ["n"]
+    assert documents.delete("doc", "$.in") == 1
+    assert documents.get("doc", ".name", ".list") == {".name": "Zoë!", ".list": [1, 2]}
+    assert documents.mget(["doc", "none"], "$.n") == [[2.5], None]
+    assert documents.clear("doc", "$.list") == 1
+    assert {"ReJSON", "bf"} <= {module["name"] for module in db.info()["modules"]}
+
+
+def test_bloom_filters(db):
+    filters = db.bf()
+    assert filters.create("seen", 0.001, 50, expansion=4)
+    assert filters.madd("seen", "a", "b", "a") == [1, 1, 0]
+    assert filters.insert("seen", ["c"], noCreate=True) == [1]
+    cursor, chunk = filters.scandump("seen", 0)
+    while cursor:
+        filters.loadchunk("copy", cursor, chunk)
+        cursor, chunk = filters.scandump("seen", cursor)
+    assert filters.mexists("copy", "a", "c", "d") == [1, 1, 0]

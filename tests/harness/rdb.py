@@ -149,9 +149,17 @@ def module_items() -> bytes:
     return lengths(1, 7, 2, 8, 3) + bytes(4) + lengths(4) + bytes(8) + lengths(5) + strings(b"text") + lengths(0)
 
 
-def module_value(name: str) -> bytes:
+def module_id(name: str, version: int) -> bytes:
     number = sum(MODULE_LETTERS.index(letter) << 6 * place for place, letter in enumerate(reversed(name)))
-    return lengths(number << 10) + module_items()
+    return lengths(number << 10 | version)
+
+
+def module_value(name: str) -> bytes:
+    return module_id(name, 0) + module_items()
+
+
+def json_value(document: bytes, version: int) -> bytes:
+    return module_id("ReJSON-RL", version) + lengths(5) + strings(document) + lengths(0)
 
 
 def snapshot(*records: bytes, version: int = 11) -> bytes:

@@ -121,7 +121,8 @@ static void add_items(struct call *call, struct addition addition)
     for (enum bloom_outcome outcome = BLOOM_KNOWN; at < call->argc && outcome <= BLOOM_ADDED; at++) {
         outcome = bloom_add(bloom_of(filter), call->argv[at]);
         added += outcome == BLOOM_ADDED;
-        if (outcome <= BLOOM_ADDED)
+        /* A primary or a log has met the same full filter, so that is no failure to replay the command. */
+        if (outcome <= BLOOM_ADDED || (outcome == BLOOM_FULL && (call->client->flags & CLIENT_REPLAYS)))
             reply_bool(call->reply, outcome == BLOOM_ADDED);
         else
             reply_error(call->reply,

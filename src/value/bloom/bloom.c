@@ -8,6 +8,7 @@
 enum {
     HASHES_MAX = 2048, /* the smallest error rate that a double holds needs 1,075 */
     WORD_BITS = 64,
+    UNUSED_EXPANSION = 2,      /* what RedisBloom stores for NONSCALING by default */
     BYTES_PER_BLOCK = 4 * KIB, /* freeing costs by the page */
 };
 #define LAYER_SIZE_MAX (2 * GIB)
@@ -94,8 +95,8 @@ static bool grow(struct bloom *bloom, double capacity, double error, size_t size
 bool bloom_create(struct bloom_shape shape, size_t size_max, struct value *value)
 {
     bool scales = !shape.is_nonscaling && shape.expansion > 0;
-    *value =
-        bloom_new(0, BLOOM_EXACT_SIZE | BLOOM_HASH_64 | (scales ? 0 : BLOOM_NONSCALING), (uint64_t)shape.expansion);
+    *value = bloom_new(0, BLOOM_EXACT_SIZE | BLOOM_HASH_64 | (scales ? 0 : BLOOM_NONSCALING),
+                       shape.is_nonscaling ? UNUSED_EXPANSION : (uint64_t)shape.expansion);
     if (grow(bloom_of(value), (double)shape.capacity, LESSER(shape.error, ERROR_MAX) / (scales ? 2 : 1), size_max))
         return true;
     bloom_free(value);
