@@ -9,6 +9,7 @@ enum {
     BITMAP_WORDS = CHUNK_IDS / WORD_BITS,
     BITMAP_BYTES = CHUNK_IDS / 8,
     ARRAY_MAX = BITMAP_BYTES / sizeof(uint16_t),
+    FLAT_MAX = 128,
     /* Sets up to this size are combined id by id, and larger ones a chunk at a time. */
     SMALL_SET = 256,
 };
@@ -29,6 +30,48 @@ enum combination {
     INTERSECT,
     SUBTRACT
 };
+
+static bool has_flat_block(const struct doc_set *set)
+{
+    return set->chunk_count == 0 && set->count > ARRAY_LEN(set->few);
+}
+
+static const uint32_t *flat_ids(const struct doc_set *set)
+{
+    return has_flat_block(set) ? set->flat : set->few;
+}
+
+/* The index of the first of a small set that is not below `id`. */
+static size_t find_flat(const struct doc_set *set, uint32_t id)
+{
+    const uint32_t *first = flat_ids(set);
+    if (set->count == 0 || first[set->count - 1] < id)
+        return set->count;
+    for (size_t left = set->count; left > 1; left -= left / 2)
+        first += first[left / 2 - 1] < id ? left / 2 : 0;
+    return (size_t)(first - flat_ids(set));
+}
+
+static size_t flat_bytes(size_t count)
+{
+    return sizeof(uint32_t) << (32 - __builtin_clz((uint32_t)count - 1));
+}
+
+/* Sets the count of a small set to one more or one less. Returns where the ids are then. */
+static uint32_t *resize_flat(struct doc_set *set, uint32_t count)
+{
+    const struct doc_set before = *set;
+    set->count = count;
+    if (has_flat_block(set) && !has_flat_block(&before)) {
+        set->flat = memcpy(mem_alloc(flat_bytes(count)), before.few, sizeof before.few);
+    } else if (!has_flat_block(set) && has_flat_block(&before)) {
+        memcpy(set->few, before.flat, sizeof set->few);
+        mem_free(before.flat);
+    } else if (has_flat_block(set) && flat_bytes(count) != flat_bytes(before.count)) {
+        set->flat = mem_realloc(set->flat, flat_bytes(count));
+    }
+    return (uint32_t *)flat_ids(set);
+}
 
 static uint64_t bit_of(uint32_t low)
 {
@@ -157,21 +200,23 @@ static void move_to_chunks(struct doc_set *set)
 {
     const struct doc_set before = *set;
     for (size_t i = 0; before.chunk_count == 0 && i < before.count; i++)
-        add_to_chunks(set, before.few[i]);
+        add_to_chunks(set, flat_ids(&before)[i]);
+    if (has_flat_block(&before))
+        mem_free(before.flat);
 }
 
 void doc_set_clear(struct doc_set *set)
 {
     for (size_t i = 0; i < set->chunk_count; i++)
         mem_free(set->chunks[i].lows);
-    if (set->chunk_count)
+    if (set->chunk_count || has_flat_block(set))
         mem_free(set->chunks);
     *set = (struct doc_set){ 0 };
 }
 
 size_t doc_set_memory(const struct doc_set *set)
 {
-    size_t bytes = set->chunk_count * sizeof(struct doc_chunk);
+    size_t bytes = has_flat_block(set) ? flat_bytes(set->count) : set->chunk_count * sizeof(struct doc_chunk);
     for (size_t i = 0; i < set->chunk_count; i++)
         bytes += set->chunks[i].capacity ? set->chunks[i].capacity * sizeof(uint16_t) : BITMAP_BYTES;
     return bytes;
@@ -180,7 +225,7 @@ size_t doc_set_memory(const struct doc_set *set)
 bool doc_set_has(const struct doc_set *set, uint32_t id)
 {
     if (set->chunk_count == 0)
-        return (set->count > 0 && set->few[0] == id) || (set->count > 1 && set->few[1] == id);
+        return id != NO_DOC && doc_set_next(set, id) == id;
     const struct doc_chunk *chunk = chunk_of(set, id >> CHUNK_BITS);
     uint32_t low = id % CHUNK_IDS;
     if (!chunk)
@@ -192,16 +237,16 @@ bool doc_set_add(struct doc_set *set, uint32_t id)
 {
     if (doc_set_has(set, id))
         return false;
-    if (set->chunk_count > 0 || set->count == ARRAY_LEN(set->few)) {
+    if (set->chunk_count > 0 || set->count == FLAT_MAX) {
         move_to_chunks(set);
         add_to_chunks(set, id);
-    } else if (set->count == 1 && id < set->few[0]) {
-        set->few[1] = set->few[0];
-        set->few[0] = id;
-    } else {
-        set->few[set->count] = id;
+        set->count++;
+        return true;
     }
-    set->count++;
+    size_t at = find_flat(set, id);
+    uint32_t *ids = resize_flat(set, set->count + 1);
+    array_open_gap(ids, set->count - 1, at, sizeof id);
+    ids[at] = id;
     return true;
 }
 
@@ -230,11 +275,14 @@ bool doc_set_remove(struct doc_set *set, uint32_t id)
         doc_set_clear(set);
         return true;
     }
-    set->count--;
     struct doc_chunk *chunk = chunk_of(set, id >> CHUNK_BITS);
     if (!chunk) {
-        set->few[0] = set->few[set->few[0] == id];
-    } else if (chunk->count > 1) {
+        array_close_gap((uint32_t *)flat_ids(set), set->count, find_flat(set, id), sizeof id);
+        resize_flat(set, set->count - 1);
+        return true;
+    }
+    set->count--;
+    if (chunk->count > 1) {
         remove_from_chunk(chunk, id % CHUNK_IDS);
     } else {
         mem_free(chunk->lows);
@@ -245,9 +293,9 @@ bool doc_set_remove(struct doc_set *set, uint32_t id)
 
 uint32_t doc_set_next(const struct doc_set *set, uint32_t from)
 {
-    for (size_t i = 0; set->chunk_count == 0 && i < set->count; i++) {
-        if (set->few[i] >= from)
-            return set->few[i];
+    if (set->chunk_count == 0) {
+        size_t at = find_flat(set, from);
+        return at < set->count ? flat_ids(set)[at] : NO_DOC;
     }
     for (size_t at = find_chunk(set, from >> CHUNK_BITS); at < set->chunk_count; at++) {
         const struct doc_chunk *chunk = &set->chunks[at];

@@ -1,8 +1,8 @@
 /*
  * A set of document ids: the posting list of a term, or the candidates of a query. All zeros is a valid empty one.
  *
- * Up to two ids are kept in place. More are split by their upper 16 bits into chunks, each a sorted array of the lower
- * bits or, where that is smaller, a bitmap. So an id costs at most two bytes, and any change moves at most 8 KB.
+ * A small set is one sorted array, in place for up to two ids. A large one is split by the upper 16 bits into chunks,
+ * each a sorted array of the lower bits or, where that is smaller, a bitmap. So any change moves at most 8 KB.
  */
 #pragma once
 
@@ -12,9 +12,10 @@
 
 struct doc_set {
     uint32_t count;
-    uint32_t chunk_count; /* 0 while the ids are in `few` */
+    uint32_t chunk_count; /* 0 while the set is small */
     union {
         uint32_t few[2];
+        uint32_t *flat; /* has room for the next power of two */
         struct doc_chunk *chunks;
     };
 };

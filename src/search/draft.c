@@ -160,7 +160,8 @@ static bool read_field(struct reader *reader, const struct source *source, const
     reader->field = field;
     reader->position = 0;
     datum_list matches = { 0 };
-    bool is_good = source_values(source, &field->locator, &matches) || fail_type(reader, "no object");
+    bool is_good = source_values(source, &field->locator, &matches) ||
+                   fail_type(reader, "no object, and a path within the limits");
     if (matches.count == 0 && field->options & FIELD_INDEX_MISSING)
         add_occurrence(reader, terms_intern(&reader->index->terms, VOCABULARY_MISSING, field->name), 0);
     ARRAY_EACH(match, &matches)

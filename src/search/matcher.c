@@ -12,6 +12,7 @@ enum {
     /* A walk cannot pause, so a larger one gives way to measuring in slices. */
     GRAPH_EFFORT_MAX = 4096,
     GRAPH_REFUSALS_MAX = 8192,
+    PREFETCH_MAX = 64,
 };
 
 void matcher_init(struct matcher *matcher, struct indexer *indexer)
@@ -38,6 +39,17 @@ void matcher_free(struct matcher *matcher)
     matcher->indexer->holds--;
 }
 
+/* A few candidates will all be read, so their cache misses can overlap. */
+static void prefetch_documents(const struct matcher *matcher)
+{
+    if (matcher->candidates.count > PREFETCH_MAX)
+        return;
+    DOC_SET_EACH(id, &matcher->candidates)
+        prefetch(&matcher->index->by_id.items[id]);
+    DOC_SET_EACH(id, &matcher->candidates)
+        prefetch(matcher->index->by_id.items[id]);
+}
+
 bool matcher_prepare(struct matcher *matcher, int64_t deadline)
 {
     if (matcher->is_gathered)
@@ -48,6 +60,7 @@ bool matcher_prepare(struct matcher *matcher, int64_t deadline)
         return false;
     matcher->is_exact = candidates_gather(&matcher->query, matcher->index, &matcher->candidates);
     doc_set_unite(&matcher->candidates, &matcher->watcher.changed);
+    prefetch_documents(matcher);
     matcher->is_gathered = true;
     return true;
 }

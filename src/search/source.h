@@ -43,7 +43,7 @@ int64_t source_deadline(const struct source *source);
 
 /*
  * For indexing: appends each value at the place. A hash gives a string. JSON gives strings, numbers, arrays and nulls,
- * with "true" and "false" as strings. False if there is an object among them.
+ * with "true" and "false" as strings. False if there is an object among them, or the path is too costly.
  */
 bool source_values(const struct source *source, const struct locator *locator, datum_list *values);
 

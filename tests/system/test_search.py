@@ -67,7 +67,7 @@ def scan(client, on):
     found = {
         key.encode(): read(reply)
         for key, reply in zip(keys, replies, strict=False)
-        if reply and not isinstance(reply, Error)
+        if reply and isinstance(reply, bytes | list) and not isinstance(reply, Error)
     }
     return {key: document for key, document in found.items() if document.get("n") != "bad"}
 
@@ -110,7 +110,7 @@ def check_queries(client, on, rng, count):
         assert counts == collections.Counter(document.get("at") for document in matches.values()), text
 
 
-@pytest.mark.parametrize("on", ["HASH"])
+@pytest.mark.parametrize("on", ["HASH", "JSON"])
 @pytest.mark.parametrize("storage", ["snapshot", "log", "log of commands"])
 def test_random_queries_agree_with_a_scan(start_server, on, storage):
     rng = random.Random(f"{on} {storage}")
@@ -265,3 +265,11 @@ def test_evicted_keys_leave_the_index_and_its_memory_is_given_back(client):
 def test_limits_are_refused(client, arguments, error):
     client.call("FT.CREATE", "i", "SCHEMA", "t", "TEXT")
     assert error in str(client.ask(*arguments))
+
+
+def test_a_cluster_node_refuses_to_answer_for_its_own_shard_alone(server, start_server):
+    server.client().pipeline([["FT.CREATE", "i", "SCHEMA", "t", "TEXT"], ["SAVE"]])
+    node = start_server(tcp=True, cluster_enabled="yes", dir=server.dir).client()
+    assert node.call("FT._LIST") == [b"i"]
+    for command in ("FT.SEARCH i *", "FT.AGGREGATE i *", "FT.INFO i", "FT.DROPINDEX i DD", "FT.CREATE j SCHEMA t TAG"):
+        assert "not supported in cluster mode" in str(node.ask(*command.split()))

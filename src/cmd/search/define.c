@@ -39,6 +39,8 @@ static void start_build(struct call *call, struct indexer *indexer)
 static void create_command(struct call *call)
 {
     struct catalog *catalog = call->services->catalog;
+    if (!call_is_unsharded(call))
+        return;
     if (db_index(call->db) != 0) {
         call_fail(call, "Cannot create index on db != 0");
         return;
@@ -151,6 +153,8 @@ static void drop_index(struct call *call, bool deletes_keys)
     if (!indexer) {
         reply_repeat(call, ERR_UNKNOWN_INDEX);
     } else if (deletes_keys) {
+        if (!call_is_unsharded(call))
+            return;
         struct removal *removal = MEM_NEW(struct removal);
         inquiry_open(&removal->inquiry, call);
         removal->inquiry.timeout_ms = 0;

@@ -4,12 +4,19 @@
 
 #include "acl/user.h"
 #include "client/client.h"
+#include "exec/routing.h"
 
 enum {
     /* How long a transaction or a script may hold the server for the rest of an index's build. */
     ATOMIC_BUILD_US = 1000 * 1000,
     FIRST_STEP_US = 250,
 };
+
+bool call_is_unsharded(struct call *call)
+{
+    return !exec_is_clustered(call->exec) || !call->client->user ||
+           call_fail(call, "ERR search is not supported in cluster mode, where a node has only its own shard's keys");
+}
 
 struct indexer *call_find_index(struct call *call, struct slice name)
 {
@@ -36,6 +43,8 @@ bool inquiry_open(struct inquiry *inquiry, struct call *call)
 {
     const struct catalog *catalog = call->services->catalog;
     struct indexer *indexer = catalog_find(catalog, call->argv[1]);
+    if (!call_is_unsharded(call))
+        return false;
     if (!indexer)
         return call_failf(call, "%.*s: no such index", QUOTED(call->argv[1]));
     *inquiry = (struct inquiry){

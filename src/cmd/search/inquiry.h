@@ -10,6 +10,8 @@
 #define ERR_UNKNOWN_INDEX "Unknown Index name"
 #define ERR_INDEX_DROPPED "ERR the index was dropped while the command ran"
 
+/* A node has only its own shard's keys. False after sending the error. */
+bool call_is_unsharded(struct call *call);
 /* NULL after sending the error. */
 struct indexer *call_find_index(struct call *call, struct slice name);
 /* Sends the error, frees it, and returns false. */

@@ -252,7 +252,7 @@ static bool info_step(struct call *call, void *state, int64_t deadline)
 static void info_command(struct call *call)
 {
     static const struct command_job_type job = { .step = info_step, .free = free_inspection };
-    if (!call_find_index(call, call->argv[1]))
+    if (!call_is_unsharded(call) || !call_find_index(call, call->argv[1]))
         return;
     struct inspection *inspection = MEM_NEW(struct inspection);
     inquiry_open(&inspection->inquiry, call);

@@ -8,6 +8,7 @@ enum {
     DEFAULT_RESULTS = 10,
     RESULTS_MAX = 1000 * 1000,
     RETURNED_MAX = 1024,
+    PREFETCH_KEYS = 32,
 };
 
 /* One name and value of a result. */
@@ -286,6 +287,16 @@ static void reply_hit(struct reply *reply, const struct search *search, const st
     reply_row_end(reply);
 }
 
+static void prefetch_keys(const struct search *search, size_t first)
+{
+    const struct matcher *matcher = &search->inquiry.matcher;
+    struct slice keys[PREFETCH_KEYS];
+    size_t count = LESSER(search->selection.best.count - first, PREFETCH_KEYS);
+    for (size_t i = 0; i < count; i++)
+        keys[i] = document_key(index_document(matcher->index, search->selection.best.items[first + i].id));
+    db_prefetch(matcher->indexer->keys->db, keys, count);
+}
+
 static bool search_step(struct call *call, void *state, int64_t deadline)
 {
     struct search *search = state;
@@ -298,8 +309,11 @@ static bool search_step(struct call *call, void *state, int64_t deadline)
     size_t first = LESSER((size_t)search->offset, selection->best.count);
     size_t rows = selection->best.count - first;
     reply_results_begin(call->reply, selection->total, rows, rows * parts_of_hit(search));
-    for (size_t i = first; i < selection->best.count; i++)
+    for (size_t i = first; i < selection->best.count; i++) {
+        if ((i - first) % PREFETCH_KEYS == 0 && !search->without_content)
+            prefetch_keys(search, i);
         reply_hit(call->reply, search, &selection->best.items[i]);
+    }
     reply_results_end(call->reply, selection->total);
     return false;
 }
