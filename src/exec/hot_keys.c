@@ -171,7 +171,7 @@ static void report_survey(void *owner, struct stat_sink *sink)
 }
 
 #define SURVEY_STATS(X) \
-    X(fields, hotkeys, .section = INFO_STATS, .report = report_survey, \
+    X(fields, hotkeys, .section = INFO_HOTKEYS, .report = report_survey, \
       .doc = "Whether HOTKEYS START is in effect, and the milliseconds that it has cost.")
 
 struct survey_stats {

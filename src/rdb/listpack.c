@@ -71,7 +71,13 @@ void listpack_add(struct listpack *listpack, struct slice text)
     int64_t number;
     if (text.len < INT_TEXT_MAX && parse_int(text, &number))
         listpack_add_integer(listpack, number);
-    else if (text.len < 1 << 6)
+    else
+        listpack_add_string(listpack, text);
+}
+
+void listpack_add_string(struct listpack *listpack, struct slice text)
+{
+    if (text.len < 1 << 6)
         add_item(listpack, LISTPACK_STRING_6 | text.len, 1, text);
     else if (text.len < 1 << 12)
         add_item(listpack, split_head(LISTPACK_STRING_12, text.len), 2, text);

@@ -47,6 +47,8 @@ struct listpack {
 
 void listpack_begin(struct listpack *listpack);
 void listpack_add_integer(struct listpack *listpack, int64_t number);
+/* For a text that is known not to spell an integer. */
+void listpack_add_string(struct listpack *listpack, struct slice text);
 void listpack_add(struct listpack *listpack, struct slice text);
 /* The finished block, until the next listpack_begin(). */
 struct slice listpack_end(struct listpack *listpack);

@@ -10,13 +10,21 @@ enum {
 static const char *info_section_name(enum info_section section)
 {
     static const char *const names[INFO_SECTION_COUNT] = {
-        [INFO_SERVER] = "Server",           [INFO_TLS] = "TLS",
-        [INFO_CLIENTS] = "Clients",         [INFO_MEMORY] = "Memory",
-        [INFO_PERSISTENCE] = "Persistence", [INFO_STATS] = "Stats",
-        [INFO_REPLICATION] = "Replication", [INFO_CPU] = "CPU",
-        [INFO_MODULES] = "Modules",         [INFO_COMMANDSTATS] = "Commandstats",
-        [INFO_ERRORSTATS] = "Errorstats",   [INFO_LATENCYSTATS] = "Latencystats",
-        [INFO_CLUSTER] = "Cluster",         [INFO_DICT] = "Dict",
+        [INFO_SERVER] = "Server",
+        [INFO_TLS] = "TLS",
+        [INFO_CLIENTS] = "Clients",
+        [INFO_MEMORY] = "Memory",
+        [INFO_PERSISTENCE] = "Persistence",
+        [INFO_STATS] = "Stats",
+        [INFO_REPLICATION] = "Replication",
+        [INFO_CPU] = "CPU",
+        [INFO_MODULES] = "Modules",
+        [INFO_COMMANDSTATS] = "Commandstats",
+        [INFO_ERRORSTATS] = "Errorstats",
+        [INFO_LATENCYSTATS] = "Latencystats",
+        [INFO_HOTKEYS] = "Hotkeys",
+        [INFO_CLUSTER] = "Cluster",
+        [INFO_DICT] = "Dict",
         [INFO_KEYSPACE] = "Keyspace",
     };
     return names[section];

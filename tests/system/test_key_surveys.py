@@ -35,7 +35,7 @@ def test_hotkeys_counts_the_bytes_of_each_key(client):
 
 def test_hotkeys_samples_and_stops_by_itself(client):
     client.pipeline([(*START, 1, "NET", "SAMPLE", 10, "DURATION", 1), *[("GET", "k")] * 2000])
-    wait_until(lambda: client.info()["hotkeys-tracking-active"] == "0", "the duration to pass")
+    wait_until(lambda: client.info("hotkeys")["hotkeys-tracking-active"] == "0", "the duration to pass")
     (report,) = client.call("HOTKEYS", "GET")
     assert report[b"total-net-bytes"] == pytest.approx(report[b"net-bytes-all-commands-all-slots"] / 10, rel=0.5)
     assert client.pipeline([("HOTKEYS", "RESET"), ("HOTKEYS", "GET")]) == ["OK", None]

@@ -5,33 +5,41 @@
 #include "value/list/list.h"
 
 enum {
-    /* The other servers take a list's nodes as they come, so these have their usual size. */
-    LIST_NODE_BYTES = 8000,
-    LIST_ITEM_OVERHEAD = 4,
-    /* Longer elements compress well enough by themselves, and reach sizes that listpack readers disagree on. */
-    LIST_PACKED_ELEMENT_MAX = 4000,
+    /* Longer elements reach sizes that listpack readers disagree on. */
+    LIST_PACKED_ELEMENT_MAX = 16000,
 };
 
-/* Counts the element into the node that is being filled. True if it starts the next node instead. */
-static inline bool starts_node(size_t *filled, struct item element)
+/* Moves on to the items of the next block. Each block is saved as one node. False at the end. */
+static bool next_block(struct chain_iter *rest, struct chain_iter *block)
 {
-    size_t size = (item_is_int(element) ? sizeof(int32_t) : element.len) + LIST_ITEM_OVERHEAD;
-    bool starts = *filled + size > LIST_NODE_BYTES;
-    *filled = starts ? size : *filled + size;
-    return starts;
+    if (rest->at == rest->stop && !chain_iter_refill(rest))
+        return false;
+    *block = *rest;
+    block->block = NULL;
+    rest->at = rest->stop;
+    return true;
+}
+
+static bool has_long_element(struct chain_iter *block)
+{
+    if (block->stop - block->at <= LIST_PACKED_ELEMENT_MAX)
+        return false;
+    for (struct item element; chain_iter_next(block, &element);) {
+        if (!item_is_int(element) && element.len > LIST_PACKED_ELEMENT_MAX)
+            return true;
+    }
+    return false;
 }
 
 /* 0 if an element is too long to be packed. */
 static size_t count_list_nodes(const struct value *list)
 {
-    size_t nodes = 1;
-    size_t filled = 0;
+    size_t nodes = 0;
     struct list_iter iter;
     list_iter_start(&iter, list, SIDE_HEAD, 0);
-    for (struct item element; chain_iter_next(&iter.items, &element);) {
-        if (!item_is_int(element) && element.len > LIST_PACKED_ELEMENT_MAX)
+    for (struct chain_iter block; next_block(&iter.items, &block); nodes++) {
+        if (has_long_element(&block))
             return 0;
-        nodes += starts_node(&filled, element);
     }
     return nodes;
 }
@@ -41,30 +49,23 @@ static unsigned list_tag(const struct value *list, enum rdb_dialect dialect UNUS
     return count_list_nodes(list) ? TAG_LIST_OF_NODES : TAG_LIST;
 }
 
-static void end_list_node(struct output *output, struct listpack *node)
-{
-    output_length(output, LIST_NODE_LISTPACK);
-    output_string(output, listpack_end(node));
-    listpack_begin(node);
-}
-
-static void encode_list_nodes(struct output *output, const struct value *list)
+static FLATTEN void encode_list_nodes(struct output *output, const struct value *list)
 {
     output_length(output, count_list_nodes(list));
     struct listpack node = { 0 };
-    listpack_begin(&node);
-    size_t filled = 0;
     struct list_iter iter;
     list_iter_start(&iter, list, SIDE_HEAD, 0);
-    for (struct item element; chain_iter_next(&iter.items, &element);) {
-        if (starts_node(&filled, element))
-            end_list_node(output, &node);
-        if (item_is_int(element))
-            listpack_add_integer(&node, element.number);
-        else
-            listpack_add(&node, (struct slice){ element.ptr, element.len });
+    for (struct chain_iter block; next_block(&iter.items, &block);) {
+        listpack_begin(&node);
+        for (struct item element; chain_iter_next(&block, &element);) {
+            if (item_is_int(element))
+                listpack_add_integer(&node, element.number);
+            else
+                listpack_add_string(&node, (struct slice){ element.ptr, element.len });
+        }
+        output_length(output, LIST_NODE_LISTPACK);
+        output_string(output, listpack_end(&node));
     }
-    end_list_node(output, &node);
     buf_free(&node.bytes);
 }
 
