@@ -1,4 +1,4 @@
-"""The Sentinel and twemproxy examples of conf/, as scripts/start-layout runs them."""
+"""The Sentinel and twemproxy examples of conf/ and a cluster, as scripts/start-layout runs them."""
 
 import contextlib
 import os
@@ -88,3 +88,13 @@ def test_sentinel_promotes_a_replica_and_the_old_primary_rejoins(peer, monkeypat
                 assert call(first, "GET", "n") == count
             finally:
                 returned.terminate()
+
+
+@pytest.mark.slow
+def test_a_cluster_has_three_shards_with_a_replica_each(peer):
+    cli = peer().tool("cli")
+    with layout("cluster", 12, REDIS_CLI=str(cli)) as (ports, _):
+        for key in "abc":
+            subprocess.run([cli, "-e", "-c", "-p", str(ports[0]), "SET", key, "v"], capture_output=True, check=True)
+        wait_until(lambda: [call(port, "DBSIZE") for port in ports[:6]] == [1] * 6, "the replicas")
+        assert sorted(call(port, "ROLE")[0] for port in ports[:6]) == [b"master"] * 3 + [b"slave"] * 3
