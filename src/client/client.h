@@ -33,7 +33,9 @@ enum client_flag {
     CLIENT_CLOSE_AFTER_REPLY = 1 << 19, /* set by a handler, such as QUIT's */
     CLIENT_POSTPONED = 1 << 20,         /* suspended until a pause ends */
     CLIENT_MID_REPLY = 1 << 29,         /* a part of a reply has been written, and the rest follows in later turns */
-    CLIENT_BACKED_UP = 1 << 30,         /* its requests wait until it has read more of its replies */
+    CLIENT_FOLLOWS_REDIRECTS = 1 << 27, /* it has said CLIENT CAPA redirect */
+    CLIENT_IMPORT_SOURCE = 1 << 28,
+    CLIENT_BACKED_UP = 1 << 30, /* its requests wait until it has read more of its replies */
 
     /* Their commands were accepted once already, so nothing refuses them and no deadline hides a key from them. */
     CLIENT_REPLAYS = CLIENT_PRIMARY | CLIENT_LOG,

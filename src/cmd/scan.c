@@ -57,6 +57,10 @@ bool scan_parse_options(struct scan *scan, size_t first, unsigned extras)
             if (!(extras & SCAN_NOVALUES))
                 return call_fail(call, "ERR NOVALUES option can only be used in HSCAN");
             scan->no_values = true;
+        } else if (slice_is(word, "noscores")) {
+            if (!(extras & SCAN_NOSCORES))
+                return call_fail(call, "ERR NOSCORES option can only be used in ZSCAN");
+            scan->no_values = true;
         } else {
             return call_fail(call, ERR_SYNTAX);
         }

@@ -10,6 +10,7 @@ enum scan_extra {
     SCAN_TYPE = 1 << 0,
     SCAN_NOVALUES = 1 << 1,
     SCAN_SLOT = 1 << 2,
+    SCAN_NOSCORES = 1 << 3,
 };
 
 struct scan {

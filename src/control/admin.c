@@ -13,6 +13,8 @@ enum permission {
 static const char *const permissions[] = { "no", "yes", "local", NULL };
 
 #define ADMIN_OPTIONS(X) \
+    X(flag, imports, "import-mode", .initial = "no", \
+      .doc = "While a tool copies data in, expire and evict nothing. Its connection says CLIENT IMPORT-SOURCE ON.") \
     X(text, redis_version, "redis-version", .initial = COMPATIBLE_REDIS_VERSION, .parse = check_version, \
       .doc = "The Redis version that INFO and HELLO report. Client libraries choose their commands by it.") \
     X(choice, protected_configs, "enable-protected-configs", .initial = "no", .choices = permissions, \
@@ -113,4 +115,9 @@ bool admin_permits(const struct admin *admin, const struct client *client, enum 
     if (settings[privilege] == PERMIT_LOCAL)
         return client->conn && socket_peer(conn_fd(client->conn)).is_local;
     return settings[privilege] == PERMIT_ALL;
+}
+
+const bool *admin_import_mode(const struct admin *admin)
+{
+    return &admin->options.imports;
 }

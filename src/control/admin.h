@@ -13,6 +13,8 @@ void admin_free(struct admin *admin);
 /* Absolute. NULL if there is no config file. */
 const char *admin_config_path(const struct admin *admin);
 void admin_set_config_path(struct admin *admin, const char *path);
+/* The option import-mode, which may change. */
+const bool *admin_import_mode(const struct admin *admin);
 /* The option redis-version. */
 const char *admin_redis_version(const struct admin *admin);
 

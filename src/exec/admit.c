@@ -102,6 +102,17 @@ static inline bool is_served_here(struct checks *checks)
     return fail_if(checks, checks->refusal->route.kind != ROUTE_HERE, VERDICT_NOT_HERE);
 }
 
+/* A client that follows redirections writes on the primary, and reads there too unless it has said READONLY. */
+static inline bool needs_no_redirection(struct checks *checks)
+{
+    const struct client *client = checks->asked.client;
+    if (LIKELY(!(client->flags & CLIENT_FOLLOWS_REDIRECTS)) || checks->exec->routes ||
+        checks->exec->redirection.len == 0)
+        return true;
+    uint32_t redirected = CMD_WRITE | (client->cluster_flags & CLIENT_READS_REPLICA ? 0 : CMD_READONLY);
+    return fail_if(checks, checks->asked.flags & redirected, VERDICT_REDIRECT);
+}
+
 /* Memory is measured once, before the outermost command. The commands inside it go by that result. */
 static inline bool has_memory(struct checks *checks)
 {
@@ -160,9 +171,9 @@ static inline bool passes_all(struct checks *checks)
     switch (checks->asked.point) {
     case ADMIT_REQUEST:
         return is_well_formed(checks) &&
-               (is_replayed(checks) ||
-                (is_logged_in(checks) && suits_multi(checks) && passes_acl(checks) && is_served_here(checks) &&
-                 has_memory(checks) && suits_connection(checks) && passes_gates(checks, ALL_GATES))) &&
+               (is_replayed(checks) || (is_logged_in(checks) && suits_multi(checks) && passes_acl(checks) &&
+                                        is_served_here(checks) && needs_no_redirection(checks) && has_memory(checks) &&
+                                        suits_connection(checks) && passes_gates(checks, ALL_GATES))) &&
                is_not_paused(checks) && may_fork_now(checks);
     case ADMIT_RETRY:
         return is_logged_in(checks) && passes_acl(checks) && is_served_here(checks);

@@ -38,6 +38,7 @@ enum verdict {
     VERDICT_NOT_IN_MULTI,
     VERDICT_NOT_IN_SCRIPT,
     VERDICT_ACL_DENIED,
+    VERDICT_REDIRECT, /* a replica sends the client to its primary */
     VERDICT_READ_ONLY_SCRIPT,
     VERDICT_OUT_OF_MEMORY,
     VERDICT_NOT_WHILE_SUBSCRIBED,

@@ -2,6 +2,7 @@
 
 #include "base/mem.h"
 #include "exec/internal.h"
+#include "exec/slowlog.h"
 
 enum {
     /* With this much output unsent, a job that streams its reply waits for the socket. */
@@ -14,6 +15,7 @@ struct command_job {
     void *state;
     struct job *job;
     struct keyspace_listener listener;
+    uint64_t output_at_start;
 };
 
 static bool writes(const struct call *call)
@@ -30,6 +32,12 @@ static const char *objection_to(const struct call *call)
     struct refusal refusal;
     bool refused = exec_admit(call->exec, &admission, &refusal) == VERDICT_GATE_CLOSED;
     return refused ? exec_gate(call->exec, refusal.gate) : NULL;
+}
+
+/* Every byte that the client has been given, sent or not. */
+static uint64_t output_so_far(const struct call *call)
+{
+    return conn_traffic(call->client->conn).output_bytes + conn_unsent(call->client->conn);
 }
 
 static bool run_step(struct command_job *job, int64_t deadline)
@@ -56,6 +64,9 @@ static bool run_step(struct command_job *job, int64_t deadline)
     call->command->stats.nanoseconds += nanoseconds;
     blocking_add_time(call->client, call->command, call->argc, call->argv, nanoseconds);
     size_t reply_end = call->reply->out->len;
+    if (!more)
+        slowlog_note_sizes(exec->parts.slowlog, call,
+                           GREATER(output_so_far(call), job->output_at_start) - job->output_at_start);
     if (!ring_is_empty(&exec->surveys))
         exec_survey_command(exec, call, nanoseconds, reply_end - LESSER(reply_start, reply_end));
     return more;
@@ -150,6 +161,7 @@ void call_start_job(struct call *call, const struct command_job_type *type, void
     *job = (struct command_job){ .call = *call,
                                  .type = type,
                                  .state = state,
+                                 .output_at_start = output_so_far(call),
                                  .job = job_new(call->exec->parts.scheduler, &job_type, job),
                                  .listener = { .replaced = on_replaced, .swapped = on_swapped, .owner = job } };
     job->call.flags |= CALL_RETRY;

@@ -29,7 +29,7 @@ void client_append_local_address(const struct client *client, struct buf *out)
     append_end(client, socket_local, out);
 }
 
-static void append_flags(const struct client *client, struct buf *out)
+void client_append_flags(const struct client *client, struct buf *out)
 {
     uint32_t flags = client->flags;
     const struct {
@@ -51,6 +51,7 @@ static void append_flags(const struct client *client, struct buf *out)
         { 'r', client->cluster_flags & CLIENT_READS_REPLICA },
         { 'e', flags & CLIENT_NO_EVICT },
         { 'T', flags & CLIENT_NO_TOUCH },
+        { 'I', flags & CLIENT_IMPORT_SOURCE },
     };
     size_t start = out->len;
     for (size_t i = 0; i < ARRAY_LEN(marks); i++) {
@@ -86,7 +87,7 @@ void client_describe(const struct client *client, struct buf *out)
     buf_printf(out, " fd=%d name=%s age=%" PRId64 " idle=%" PRId64 " flags=", client->conn ? conn_fd(client->conn) : -1,
                or_empty(client->name), GREATER(now - client->created_ms, 0) / 1000,
                GREATER(now - client->last_active_ms, 0) / 1000);
-    append_flags(client, out);
+    client_append_flags(client, out);
     buf_printf(out, " db=%d sub=%zu psub=%zu ssub=%zu multi=%" PRId64 " watch=%zu", client->db,
                pubsub_subscription_count(client, TOPIC_CHANNEL), pubsub_subscription_count(client, TOPIC_PATTERN),
                pubsub_subscription_count(client, TOPIC_SHARD),

@@ -55,6 +55,7 @@ void exec_free(struct exec *exec)
     survey_free(exec->survey);
     job_free(exec->evictor);
     task_free(exec->retrier);
+    buf_free(&exec->redirection);
     propagation_free(exec->propagation);
     mem_free(exec);
 }
@@ -131,6 +132,24 @@ void exec_listen_as_replica(struct exec *exec, struct keyspace_listener *listene
 {
     exec->replica_listener = listener;
     keyspace_listen_if(exec->parts.keyspace, listener, exec->is_replica);
+}
+
+void exec_set_primary_address(struct exec *exec, const char *host, int port)
+{
+    exec->redirection.len = 0;
+    if (host)
+        buf_printf(&exec->redirection, "REDIRECT %s:%d", host, port);
+}
+
+void exec_follow_import_mode(struct exec *exec, const bool *imports)
+{
+    exec->imports = imports;
+}
+
+void exec_set_import_source(struct exec *exec, struct client *client, bool is_source)
+{
+    client->flags = (client->flags & ~(uint32_t)CLIENT_IMPORT_SOURCE) | (is_source ? CLIENT_IMPORT_SOURCE : 0);
+    exec_set_expiry_mode(exec, client);
 }
 
 bool exec_is_replica(const struct exec *exec)

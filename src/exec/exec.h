@@ -92,6 +92,12 @@ const char *exec_gate(const struct exec *exec, enum gate gate);
 #define ERR_OOM "OOM command not allowed when used memory > 'maxmemory'."
 /* A replica leaves expiry and eviction to its primary. */
 void exec_set_replica(struct exec *exec, bool is_replica);
+/* Where clients that follow redirections are sent. NULL on a primary. */
+void exec_set_primary_address(struct exec *exec, const char *host, int port);
+/* While the flag is set, nothing expires or is evicted, and an import's source sees the keys that are due. */
+void exec_follow_import_mode(struct exec *exec, const bool *imports);
+/* For the running client. */
+void exec_set_import_source(struct exec *exec, struct client *client, bool is_source);
 bool exec_is_replica(const struct exec *exec);
 /* Has this one listener hear of changes whenever the server is a replica. */
 void exec_listen_as_replica(struct exec *exec, struct keyspace_listener *listener);

@@ -33,6 +33,8 @@ struct exec {
     bool has_postponed;
     struct task *retrier;
     bool is_replica;
+    struct buf redirection; /* on a replica, the error that names its primary */
+    const bool *imports;    /* the option import-mode; NULL during start-up */
     struct keyspace_listener *replica_listener;
 
     size_t memory_ceiling; /* while eviction works off an excess: the most that commands may bring it back up to */
@@ -67,6 +69,11 @@ void exec_read_clock(struct exec *exec);
 waited_command_ended exec_record_waited;
 /* Sets the keyspace's time and its way with deadlines, for this client's commands or, with NULL, for upkeep. */
 void exec_set_expiry_mode(struct exec *exec, const struct client *client);
+
+static inline bool exec_is_importing(const struct exec *exec)
+{
+    return exec->imports && *exec->imports;
+}
 
 /* effects.c */
 struct keyspace_listener exec_listener(struct exec *exec);

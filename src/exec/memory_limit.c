@@ -20,6 +20,11 @@ static size_t measure(const struct exec *exec)
     return eviction_measure(exec->parts.eviction);
 }
 
+static bool may_evict(const struct exec *exec)
+{
+    return exec->pause_level == PAUSE_NONE && !exec_is_importing(exec);
+}
+
 static bool limit_applies(const struct exec *exec)
 {
     const struct eviction *eviction = exec->parts.eviction;
@@ -48,9 +53,9 @@ static uint64_t leave_out_of_timing(struct exec *exec, uint64_t start)
 static NOINLINE bool evict_down_to(struct exec *exec, size_t target, int64_t deadline)
 {
     struct eviction *eviction = exec->parts.eviction;
-    if (!eviction_has_candidate(eviction))
+    if (!eviction_has_candidate(eviction) || exec_is_importing(exec))
         return false;
-    if (exec->pause_level != PAUSE_NONE || exec->depth > 0)
+    if (!may_evict(exec) || exec->depth > 0)
         return true;
 
     uint64_t start = clock_ticks();
@@ -107,7 +112,7 @@ bool exec_eviction_step(void *owner, int64_t deadline)
     struct exec *exec = owner;
     size_t limit = eviction_limit(exec->parts.eviction);
     bool is_over = limit_applies(exec) && measure(exec) > limit;
-    if (is_over && exec->pause_level == PAUSE_NONE && eviction_has_candidate(exec->parts.eviction)) {
+    if (is_over && may_evict(exec) && eviction_has_candidate(exec->parts.eviction)) {
         exec_read_clock(exec);
         exec_set_expiry_mode(exec, NULL);
         is_over = !evict_down_to(exec, limit, deadline) || exec->memory_ceiling > 0;

@@ -85,6 +85,9 @@ void exec_describe_refusal(const struct exec *exec, const struct admission *admi
     case VERDICT_NOT_WHILE_MONITORING:
         buf_printf(error, "ERR Replica can't interact with the keyspace");
         break;
+    case VERDICT_REDIRECT:
+        buf_append(error, buf_slice(&exec->redirection));
+        break;
     case VERDICT_NOT_HERE:
         exec_describe_route(exec, admission, refusal->route, error);
         break;
@@ -109,7 +112,7 @@ static void abort_transaction(struct exec *exec, struct client *client, const ch
     watch_forget(exec->parts.watch, client);
     const char *cause = strncmp(error, "ERR ", 4) == 0 ? error + 4 : error;
     /* A cluster client must be able to follow the redirection. */
-    if (verdict == VERDICT_NOT_HERE)
+    if (verdict == VERDICT_NOT_HERE || verdict == VERDICT_REDIRECT)
         reply_error(&client->reply, error);
     else
         reply_errorf(&client->reply, "EXECABORT Transaction discarded because of: %s", cause);

@@ -33,6 +33,11 @@ const struct slot_set *exec_held_slots(const struct exec *exec)
     return exec->is_replica ? &exec->routes->copied : &exec->routes->owned;
 }
 
+bool exec_owns_slots(const struct exec *exec)
+{
+    return exec->routes && slot_set_next(&exec->routes->owned, NULL, 0) < SLOT_COUNT;
+}
+
 int exec_running_slot(const struct exec *exec)
 {
     return exec->routes ? exec->running.slot : -1;

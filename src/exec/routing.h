@@ -48,6 +48,8 @@ void exec_set_routes(struct exec *exec, const struct routes *routes);
 bool exec_is_clustered(const struct exec *exec);
 /* In cluster mode: the slots that this node owns, or as a replica copies. */
 const struct slot_set *exec_held_slots(const struct exec *exec);
+/* Is it a primary with slots? */
+bool exec_owns_slots(const struct exec *exec);
 /* The slot of the running command's keys; -1 if it has none, or outside cluster mode. */
 int exec_running_slot(const struct exec *exec);
 

@@ -21,8 +21,10 @@ void exec_read_clock(struct exec *exec)
 
 void exec_set_expiry_mode(struct exec *exec, const struct client *client)
 {
-    enum expiry_mode mode = exec->is_replica || exec->pause_level != PAUSE_NONE ? EXPIRY_HIDE : EXPIRY_REMOVE;
-    if (client && (client->flags & CLIENT_REPLAYS))
+    bool imports = exec_is_importing(exec);
+    enum expiry_mode mode =
+        exec->is_replica || exec->pause_level != PAUSE_NONE || imports ? EXPIRY_HIDE : EXPIRY_REMOVE;
+    if (client && (client->flags & (CLIENT_REPLAYS | (imports ? CLIENT_IMPORT_SOURCE : 0))))
         mode = EXPIRY_IGNORE;
     keyspace_set_time(exec->parts.keyspace, exec->now_ms, mode);
 }
@@ -162,6 +164,8 @@ static inline unsigned run(struct exec *exec, struct client *client, const struc
         exec_count_slot_usage(exec, &call, nanoseconds, reply_size(&call, mark));
     if (UNLIKELY(!ring_is_empty(&exec->surveys)))
         exec_survey_command(exec, &call, nanoseconds, reply_size(&call, mark));
+    if (LIKELY(!client->wait))
+        slowlog_note_sizes(exec->parts.slowlog, &call, reply_size(&call, mark));
     if (exec->dirty != dirty)
         follow_write(exec, &call, db);
     if (UNLIKELY(client->reply.errors != mark.errors))

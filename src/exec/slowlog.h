@@ -1,13 +1,23 @@
-/* The newest commands that ran for longer than a threshold. Entries are shortened copies, without credentials. */
+/*
+ * Three logs of the newest commands that passed a threshold: of run time, of the request's size and of the reply's.
+ * Entries are shortened copies, without credentials.
+ */
 #pragma once
 
-#include "client/client.h"
+#include "exec/call.h"
+
+enum slowlog_kind {
+    SLOWLOG_SLOW,
+    SLOWLOG_LARGE_REQUEST,
+    SLOWLOG_LARGE_REPLY,
+    SLOWLOG_KIND_COUNT
+};
 
 struct slowlog_entry {
     struct link link;
     int64_t id;
     int64_t unix_seconds;
-    int64_t microseconds;
+    int64_t amount; /* microseconds or bytes */
     size_t argc;
     struct slice *argv;
     char *address;
@@ -19,11 +29,13 @@ struct slowlog;
 struct slowlog *slowlog_new(struct registry *registry);
 void slowlog_free(struct slowlog *slowlog);
 
-/* For every command that ran. It honours CMD_SKIP_SLOWLOG. */
+/* Both are for every command that ran, and honour CMD_SKIP_SLOWLOG. */
 void slowlog_note(struct slowlog *slowlog, const struct client *client, const struct command *row, size_t argc,
                   const struct slice *argv, uint64_t nanoseconds);
+void slowlog_note_sizes(struct slowlog *slowlog, const struct call *call, size_t reply_bytes);
 
-size_t slowlog_count(const struct slowlog *slowlog);
+size_t slowlog_count(const struct slowlog *slowlog, enum slowlog_kind kind);
 /* The entry before this one in time, or the newest for NULL. NULL if there is none. */
-const struct slowlog_entry *slowlog_older(const struct slowlog *slowlog, const struct slowlog_entry *entry);
-void slowlog_clear(struct slowlog *slowlog);
+const struct slowlog_entry *slowlog_older(const struct slowlog *slowlog, enum slowlog_kind kind,
+                                          const struct slowlog_entry *entry);
+void slowlog_clear(struct slowlog *slowlog, enum slowlog_kind kind);

@@ -44,6 +44,8 @@ void repl_update_gates(struct replication *repl)
     repl_set_gate(repl->parts.exec, GATE_READ_ONLY,
                   replication_is_replica(repl) && repl->options.read_only && !replication_is_failing_over(repl),
                   "READONLY You can't write against a read only replica.");
+    exec_set_primary_address(repl->parts.exec, replication_is_failing_over(repl) ? NULL : upstream_host(repl->upstream),
+                             upstream_port(repl->upstream));
     upstream_update_gate(repl->upstream);
     primary_update_gate(repl->primary);
 }

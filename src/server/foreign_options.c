@@ -45,16 +45,15 @@ static const char plain_process[] = "Ferry shows no logo and runs no checks of t
 static const char for_peer_tests[] = "It serves the tests or the debugging of Redis or Valkey.";
 static const char uncompressed[] = "List nodes are not compressed.";
 static const char obsolete[] = "Redis ignores it too, since 3.2.";
+static const char one_array_form[] = "Arrays have one form, which suits dense and sparse ones alike.";
 static const char always_checked[] = "Every payload is checked in full.";
 static const char byte_order[] = "Strings are compared byte by byte.";
 static const char one_connection[] = "Replication uses one plain connection.";
-static const char no_commandlog[] = "Ferry has the slow log, but no log of large requests and replies.";
 static const char unused_feature[] = "It tunes a feature that Ferry lacks.";
 static const char always_so[] = "Ferry always behaves as if this were yes.";
 
 static const struct option_spec foreign_options[] = {
     MISSING("rdma-port", "0", "Ferry has no RDMA"),
-    MISSING("import-mode", "no", "Ferry has no import mode"),
     MISSING("hash-seed", "", "the hash secret is always random"),
     MISSING("lua-enable-insecure-api", "no", "scripts cannot leave their sandbox",
             .alias = "lua-enable-deprecated-api"),
@@ -140,16 +139,9 @@ static const struct option_spec foreign_options[] = {
     FLAG("repl-rdb-channel", "yes", one_connection),
     FLAG("repl-mptcp", "no", one_connection),
 
-    NUMBER("commandlog-large-reply-max-len", "128", no_commandlog),
-    NUMBER("commandlog-large-request-max-len", "128", no_commandlog),
-    NUMBER("commandlog-reply-larger-than", "1048576", no_commandlog),
-    NUMBER("commandlog-request-larger-than", "1048576", no_commandlog),
-
-    NUMBER("array-slice-size", "4096", unused_feature),
-    NUMBER("array-sparse-kmax", "10", unused_feature),
-    NUMBER("array-sparse-kmin", "5", unused_feature),
-    NUMBER("stream-idmp-duration", "100", unused_feature),
-    NUMBER("stream-idmp-maxsize", "100", unused_feature),
+    NUMBER("array-slice-size", "4096", one_array_form),
+    NUMBER("array-sparse-kmax", "10", one_array_form),
+    NUMBER("array-sparse-kmin", "5", one_array_form),
     FLAG("vset-force-single-threaded-execution", "no", unused_feature),
     FLAG("key-memory-histograms", "no", unused_feature),
     FLAG("mptcp", "no", unused_feature),

@@ -23,6 +23,7 @@ static void create(struct services *services)
 static bool start(struct services *services, UNUSED struct buf *error)
 {
     clients_on_reset(services->clients, monitors_remove, services->monitors);
+    exec_follow_import_mode(services->exec, admin_import_mode(services->admin));
     services->timed_pause = timed_pause_new(services->loop, services->exec);
     shutdown_start(services->shutdown, &(struct shutdown_parts){
                                            .loop = services->loop,

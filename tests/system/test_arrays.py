@@ -30,7 +30,13 @@ def test_a_long_read_sees_the_array_as_it_was(server, client, name):
 
 def test_a_pattern_that_would_explode_is_refused(client):
     client.call("ARSET", "a", 0, "a" * 5000, "ab]")
-    for pattern in ["((a{200}){200}){200}", "(a|b|c|d|e|f){250}", "([]a)]{99}){99}", "a{1,99999999999999999999}"]:
+    for pattern in [
+        "((a{200}){200}){200}",
+        "(a?){250}" * 2,
+        "a?" * 1000,
+        "([]a)]{99}){99}",
+        "a{1,99999999999999999999}",
+    ]:
         assert "regular expression" in client.ask("ARGREP", "a", "-", "+", "RE", pattern)
     assert "backreferences" in client.ask("ARGREP", "a", "-", "+", "RE", r"(a)\1")
     assert client.call("ARGREP", "a", "-", "+", "RE", "^(a*)*(a|aa)+b", "NOCASE") == [1]

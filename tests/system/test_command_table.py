@@ -1,4 +1,4 @@
-"""Ferry's command table against itself and against those of Redis 7.2 and 7.4."""
+"""Ferry's command table against itself and against those of Redis and Valkey."""
 
 import json
 import math
@@ -44,6 +44,35 @@ def test_each_row_says_what_redis_says(tables):
         if ours[name][field] not in (newer[name][field], older.get(name, newer[name])[field])
     ]
     assert not differences, "\n".join(differences)
+
+
+def keywords(argument):
+    own = {argument[b"token"].upper()} if argument.get(b"token") else set()
+    return own.union(*map(keywords, argument.get(b"arguments", [])))
+
+
+def documented(client):
+    """Every command and subcommand, but for those of cluster mode and modules."""
+    for name, docs in client.call("COMMAND", "DOCS").items():
+        if docs[b"group"] not in (b"cluster", b"module") and name != b"trimslots":
+            yield name.decode(), docs
+            yield from ((inner.decode(), entry) for inner, entry in docs.get(b"subcommands", {}).items())
+
+
+@pytest.mark.parametrize("need", ["redis 8.8", "valkey 9.1"])
+def test_the_newest_peers_have_no_command_keyword_or_category_more(start_server, server, peer, need):
+    ours, theirs = server.client(3), start_server(program=peer(need)).client(3)
+    our_docs, their_docs = dict(documented(ours)), dict(documented(theirs))
+    assert sorted(their_docs.keys() - our_docs.keys()) == []
+    missing = {name: keywords(docs) - keywords(our_docs[name]) for name, docs in their_docs.items()}
+    assert {name: words for name, words in missing.items() if words} == {}
+    assert set(theirs.call("ACL", "CAT")) <= set(ours.call("ACL", "CAT"))
+
+    our_rows, their_rows = table(ours), table(theirs)
+    older = table(start_server(program=peer("redis 7.4")).client(3))
+    fields = ["arity", "first key", "last key", "key step", "categories"]
+    for name in their_docs.keys() - older.keys():
+        assert [our_rows[name][field] for field in fields] == [their_rows[name][field] for field in fields], name
 
 
 def span(argument):

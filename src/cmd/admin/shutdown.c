@@ -3,6 +3,7 @@
 
 #include "base/log.h"
 #include "cmd/services.h"
+#include "exec/routing.h"
 
 static void abort_shutdown(struct call *call, struct shutdown *shutdown)
 {
@@ -34,14 +35,25 @@ static void shutdown_command(struct call *call)
         return;
     }
     unsigned flags = 0;
+    bool is_safe = false, fails_over = false;
     for (size_t i = 1; i < call->argc; i++) {
+        if (slice_is(call->argv[i], "safe") || slice_is(call->argv[i], "failover")) {
+            *(slice_is(call->argv[i], "safe") ? &is_safe : &fails_over) = true;
+            continue;
+        }
         flags |= shutdown_flag_named(call->argv[i]);
         if (!shutdown_flag_named(call->argv[i]) || shutdown_flags_conflict(flags)) {
             call_fail(call, ERR_SYNTAX);
             return;
         }
     }
-    if (shutdown_waits_for_script(shutdown, flags))
+    if (fails_over)
+        call_fail(call, exec_is_clustered(call->exec)
+                            ? "ERR SHUTDOWN FAILOVER is not supported; run CLUSTER FAILOVER on a replica first"
+                            : "ERR SHUTDOWN FAILOVER is only supported in cluster mode.");
+    else if (is_safe && !(flags & SHUTDOWN_FORCE) && exec_owns_slots(call->exec))
+        call_fail(call, "ERR Errors trying to SHUTDOWN. With SAFE, a primary that has slots stays up.");
+    else if (shutdown_waits_for_script(shutdown, flags))
         call_fail(call, exec_gate(call->exec, GATE_BUSY));
     else
         request_shutdown(call, shutdown, flags);
@@ -52,7 +64,8 @@ static const struct command shutdown_commands[] = {
       .run = shutdown_command,
       .arity = -1,
       .flags = CMD_ADMIN | CMD_NOSCRIPT | CMD_LOADING | CMD_STALE | CMD_NO_MULTI | CMD_ALLOW_BUSY,
-      .syntax = "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]",
+      .syntax = "[NOSAVE|SAVE] [NOW] [FORCE] [SAFE] [FAILOVER] [ABORT]",
+      .differs = "FAILOVER is refused in a cluster too.",
       .since = "1.0.0",
       .complexity = "O(N) for N keys if it saves",
       .summary = "Lets replicas catch up, saves and exits." },

@@ -171,7 +171,8 @@ static const struct command array_grep_commands[] = {
                   "limit:int|WITHVALUES|NOCASE]...",
         .complexity = "O(log N + M) for M elements in the range, times the cost of the tests",
         .summary = "Finds the elements of a range that equal, contain or match patterns.",
-        .differs = "A regular expression may have 2,048 positions once its repetitions are written out. It has no "
+        .differs = "A regular expression may have 2,048 positions and 256 choices once its repetitions are written "
+                   "out. It has no "
                    "`\\Q` and no approximate matching. `GLOB *` matches an empty element too.",
     },
 };

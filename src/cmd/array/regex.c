@@ -6,8 +6,9 @@
 
 enum {
     PATTERN_BYTES_MAX = 2048,
-    /* TRE copies what a {m,n} repeats, and may need a transition for each pair of the resulting positions. */
+    /* TRE copies what a {m,n} repeats. For each byte of text it may follow a transition for each pair of choices. */
     POSITIONS_MAX = 2048,
+    CHOICES_MAX = 256,
     REPEATS_MAX = 255,
 };
 
@@ -31,52 +32,79 @@ static size_t end_of_brackets(struct slice pattern, size_t at)
     return at;
 }
 
-/* Reads the bounds after a brace, and gives how many copies they need. 0 if they ask for approximate matching. */
-static size_t take_bounds(struct slice pattern, size_t *at)
+struct bounds {
+    size_t least, most; /* `most` is 0 if they ask for approximate matching */
+};
+
+/* Reads what follows a brace. An open end counts as one more optional copy. */
+static struct bounds take_bounds(struct slice pattern, size_t *at)
 {
-    size_t most = 1, number = 0;
+    size_t numbers[2] = { 0 }, commas = 0;
     for (++*at; *at < pattern.len && pattern.ptr[*at] != '}'; ++*at) {
         char c = pattern.ptr[*at];
-        if (c != ',' && !isdigit((unsigned char)c))
-            return 0;
-        number = c == ',' ? 0 : LESSER(number * 10 + (size_t)(c - '0'), (size_t)REPEATS_MAX + 1);
-        most = GREATER(most, number);
+        if (c == ',' && commas == 0)
+            commas++;
+        else if (isdigit((unsigned char)c))
+            numbers[commas] = LESSER(numbers[commas] * 10 + (size_t)(c - '0'), (size_t)REPEATS_MAX + 1);
+        else
+            return (struct bounds){ 0 };
     }
-    return most;
+    bool is_open = commas > 0 && numbers[1] == 0 && numbers[0] != REPEATS_MAX;
+    size_t most = GREATER(numbers[0] + is_open, numbers[1]);
+    return (struct bounds){ numbers[0], GREATER(most, (size_t)1) };
 }
 
-/* Why TRE must not be given this pattern, or NULL. Counts its positions with every repetition written out. */
+/* The size of a pattern with every repetition written out. */
+struct size {
+    size_t positions;
+    size_t choices; /* each of ? * + and | is one */
+};
+
+static const char *repeat(struct bounds bounds, struct size *last, struct size *total)
+{
+    if (bounds.most == 0)
+        return "ERR invalid regular expression: Invalid contents of {}";
+    if (bounds.most > REPEATS_MAX)
+        return "ERR invalid regular expression: Maximum repetition in {} larger than 255";
+    struct size added = { last->positions * (bounds.most - 1),
+                          last->choices * (bounds.most - 1) + bounds.most - bounds.least };
+    *last = (struct size){ last->positions + added.positions, last->choices + added.choices };
+    *total = (struct size){ total->positions + added.positions, total->choices + added.choices };
+    return NULL;
+}
+
+/* Why TRE must not be given this pattern, or NULL. */
 static const char *objection_to(struct slice pattern)
 {
-    size_t opened_at[PATTERN_BYTES_MAX], depth = 0, total = 0, last = 0;
-    for (size_t at = 0; at < pattern.len && total <= POSITIONS_MAX; at++) {
+    struct size opened_at[PATTERN_BYTES_MAX], total = { 0 }, last = { 0 };
+    const char *objection = NULL;
+    for (size_t at = 0, depth = 0; at < pattern.len && !objection; at++) {
         char c = pattern.ptr[at];
+        size_t start = at;
         if (c == '(') {
             opened_at[depth++] = total;
         } else if (c == ')' && depth > 0) {
-            depth--;
-            total += total == opened_at[depth]; /* an empty group is copied too */
-            last = total - opened_at[depth];
+            struct size before = opened_at[--depth];
+            total.positions += total.positions == before.positions; /* an empty group is copied too */
+            last = (struct size){ total.positions - before.positions, total.choices - before.choices };
         } else if (c == '{') {
-            size_t copies = take_bounds(pattern, &at);
-            if (copies == 0)
-                return "ERR invalid regular expression: Invalid contents of {}";
-            if (copies > REPEATS_MAX)
-                return "ERR invalid regular expression: Maximum repetition in {} larger than 255";
-            if (at == pattern.len)
-                return "ERR invalid regular expression: Missing '}'";
-            total += last * (copies - 1);
-            last *= copies;
-        } else if (!strchr("*+?", c) || c == '\0') {
-            size_t start = at;
+            struct bounds bounds = take_bounds(pattern, &at);
+            objection =
+                at == pattern.len ? "ERR invalid regular expression: Missing '}'" : repeat(bounds, &last, &total);
+        } else if (c != '\0' && strchr("?*+|", c)) {
+            last.choices++;
+            total.choices++;
+        } else {
             at = c == '[' ? end_of_brackets(pattern, at) : at + (c == '\\');
-            last = c == '[' ? at - start : 1;
-            total += last;
+            last = (struct size){ c == '[' ? at - start : 1 };
+            total.positions += last.positions;
             if (c == '\\' && at < pattern.len && pattern.ptr[at] == 'Q')
-                return "ERR invalid regular expression: \\Q is not supported";
+                objection = "ERR invalid regular expression: \\Q is not supported";
         }
+        if (total.positions > POSITIONS_MAX || total.choices > CHOICES_MAX)
+            objection = "ERR regular expression is too large once its repetitions are written out";
     }
-    return total > POSITIONS_MAX ? "ERR regular expression is too large once its repetitions are written out" : NULL;
+    return objection;
 }
 
 bool call_compile_regex(struct call *call, struct slice pattern, bool any_case, regex_t *regex)

@@ -11,7 +11,8 @@ enum {
 
 static void set_client_flag(struct call *call, uint8_t flag, bool is_set)
 {
-    if (!call_needs_cluster(call))
+    bool is_for_redirects = flag == CLIENT_READS_REPLICA && (call->client->flags & CLIENT_FOLLOWS_REDIRECTS);
+    if (!is_for_redirects && !call_needs_cluster(call))
         return;
     call->client->cluster_flags = (uint8_t)((call->client->cluster_flags & ~flag) | (is_set ? flag : 0));
     reply_ok(call->reply);

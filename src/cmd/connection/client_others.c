@@ -1,94 +1,18 @@
 /* The subcommands of CLIENT that list, end, wake and pause other connections. */
-#include "acl/acl.h"
+#include "base/number.h"
 #include "cmd/admin/rows.h"
+#include "cmd/connection/client_filter.h"
 #include "cmd/services.h"
 #include "control/timed_pause.h"
 #include "exec/describe.h"
 
-/* All zeros matches every client. */
-struct filter {
-    int64_t id;
-    int64_t min_age_seconds;
-    bool has_class;
-    enum client_class class;
-    const struct acl_user *user;
-    const struct slice *address;
-    const struct slice *local_address;
-    const struct client *spared;
-};
-
-static bool parse_class(struct call *call, struct slice name, struct filter *filter)
-{
-    static const struct {
-        const char *name;
-        enum client_class class;
-    } classes[] = {
-        { "normal", CLIENT_CLASS_NORMAL }, { "replica", CLIENT_CLASS_REPLICA }, { "slave", CLIENT_CLASS_REPLICA },
-        { "pubsub", CLIENT_CLASS_PUBSUB }, { "master", CLIENT_CLASS_PRIMARY },  { "primary", CLIENT_CLASS_PRIMARY },
-    };
-    for (size_t i = 0; i < ARRAY_LEN(classes); i++) {
-        if (slice_is(name, classes[i].name)) {
-            filter->has_class = true;
-            filter->class = classes[i].class;
-            return true;
-        }
-    }
-    return call_failf(call, "ERR Unknown client type '%.*s'", QUOTED_ARG(name));
-}
-
-static bool parse_condition(struct call *call, struct slice name, const struct slice *value, struct filter *filter)
-{
-    if (slice_is(name, "id"))
-        return call_int_between(call, *value, 1, INT64_MAX, "ERR client-id should be greater than 0", &filter->id);
-    if (slice_is(name, "type"))
-        return parse_class(call, *value, filter);
-    if (slice_is(name, "maxage"))
-        return call_int_or(call, *value, "ERR maxage is not an integer or out of range", &filter->min_age_seconds) &&
-               (filter->min_age_seconds > 0 || call_fail(call, "ERR maxage should be greater than 0"));
-    if (slice_is(name, "user")) {
-        filter->user = acl_find_user(call->services->acl, *value);
-        return filter->user || call_failf(call, "ERR No such user '%.*s'", QUOTED_ARG(*value));
-    }
-    if (slice_is(name, "addr"))
-        filter->address = value;
-    else if (slice_is(name, "laddr"))
-        filter->local_address = value;
-    else if (slice_is(name, "skipme") && (slice_is(*value, "yes") || slice_is(*value, "no")))
-        filter->spared = slice_is(*value, "yes") ? call->client : NULL;
-    else
-        return call_fail(call, ERR_SYNTAX);
-    return true;
-}
-
-static bool has_address(const struct client *client, void (*append)(const struct client *client, struct buf *out),
-                        const struct slice *wanted)
-{
-    if (!wanted)
-        return true;
-    struct buf address = { 0 };
-    append(client, &address);
-    bool same = slice_equal(buf_slice(&address), *wanted);
-    buf_free(&address);
-    return same;
-}
-
-static bool matches(const struct filter *filter, const struct client *client, int64_t now_ms)
-{
-    return client != filter->spared && !client_is_closing(client) &&
-           (!filter->id || client->id == (uint64_t)filter->id) &&
-           (!filter->min_age_seconds || (now_ms - client->created_ms) / 1000 >= filter->min_age_seconds) &&
-           (!filter->has_class || client_class(client) == filter->class) &&
-           (!filter->user || client->user == filter->user) &&
-           has_address(client, client_append_address, filter->address) &&
-           has_address(client, client_append_local_address, filter->local_address);
-}
-
-static int64_t kill_matching(struct call *call, const struct filter *filter)
+/* With `address`, only the client that has it. */
+static int64_t kill_matching(struct call *call, const struct client_filter *filter, const struct slice *address)
 {
     int64_t killed = 0;
     RING_EACH(node, clients_all(call->services->clients)) {
         struct client *client = CONTAINER_OF(node, struct client, link);
-        if (matches(filter, client, call->now_ms)) {
+        if (client_filter_matches(filter, client, call->now_ms) && (!address || client_has_address(client, *address))) {
             client_close(client);
             killed++;
         }
@@ -98,23 +22,14 @@ static int64_t kill_matching(struct call *call, const struct filter *filter)
 
 static void kill_command(struct call *call)
 {
-    if (call->argc == 3) {
-        if (kill_matching(call, &(struct filter){ .address = &call->argv[2] }) > 0)
-            reply_ok(call->reply);
-        else
-            call_fail(call, "ERR No such client");
-        return;
-    }
-    struct filter filter = { .spared = call->client };
-    for (size_t i = 2; i < call->argc; i += 2) {
-        if (i + 1 == call->argc) {
-            call_fail(call, ERR_SYNTAX);
-            return;
-        }
-        if (!parse_condition(call, call->argv[i], &call->argv[i + 1], &filter))
-            return;
-    }
-    reply_int(call->reply, kill_matching(call, &filter));
+    struct client_filter filter = { .spared = call->argc == 3 ? NULL : call->client };
+    if (call->argc == 3 && kill_matching(call, &filter, &call->argv[2]) > 0)
+        reply_ok(call->reply);
+    else if (call->argc == 3)
+        call_fail(call, "ERR No such client");
+    else if (client_filter_parse(call, 2, &filter))
+        reply_int(call->reply, kill_matching(call, &filter, NULL));
+    client_filter_free(&filter);
 }
 
 static void append_line(struct buf *text, const struct client *client)
@@ -138,25 +53,35 @@ static bool list_by_id(struct call *call, struct buf *text)
     return true;
 }
 
-static bool list_by_class(struct call *call, struct buf *text)
+static bool list_by_filter(struct call *call, struct buf *text)
 {
-    struct filter filter = { 0 };
-    if (call->argc > 2 && (call->argc != 4 || !slice_is(call->argv[2], "type")))
-        return call_fail(call, ERR_SYNTAX);
-    if (call->argc > 2 && !parse_class(call, call->argv[3], &filter))
-        return false;
+    struct client_filter filter = { 0 };
+    bool valid = client_filter_parse(call, 2, &filter);
     RING_EACH(node, clients_all(call->services->clients)) {
         const struct client *client = CONTAINER_OF(node, struct client, link);
-        if (matches(&filter, client, call->now_ms))
+        if (valid && client_filter_matches(&filter, client, call->now_ms))
             append_line(text, client);
     }
-    return true;
+    client_filter_free(&filter);
+    return valid;
+}
+
+/* Redis's form lists the clients in the order of their ids as given. A further condition ends in a keyword and a value.
+ */
+static bool names_only_ids(const struct call *call)
+{
+    int64_t id;
+    for (size_t i = 4; i + 1 < call->argc; i++) {
+        if (!parse_int(call->argv[i], &id))
+            return false;
+    }
+    return call->argc > 3 && slice_is(call->argv[2], "id");
 }
 
 static void list_command(struct call *call)
 {
     struct buf text = { 0 };
-    if (call->argc > 3 && slice_is(call->argv[2], "id") ? list_by_id(call, &text) : list_by_class(call, &text))
+    if (names_only_ids(call) ? list_by_id(call, &text) : list_by_filter(call, &text))
         reply_verbatim(call->reply, buf_slice(&text));
     buf_free(&text);
 }
@@ -201,13 +126,21 @@ static void unpause_command(struct call *call)
 
 #define OTHER_CONNECTIONS .parent = "client", .flags = CMD_OPERATOR, .acl = ACL_CONNECTION
 
+#define CLASS_SYNTAX "(NORMAL|MASTER|PRIMARY|REPLICA|SLAVE|PUBSUB)"
+#define CONDITION_SYNTAX \
+    "ID client-id:int...|TYPE " CLASS_SYNTAX "|USER username|ADDR address|LADDR address|SKIPME (YES|NO)|" \
+    "MAXAGE seconds:int|IDLE seconds:int|NAME name|FLAGS flags|LIB-NAME name|LIB-VER version|DB db:int|CAPA capa|IP " \
+    "ip|" \
+    "NOT-ID client-id:int...|NOT-TYPE " CLASS_SYNTAX "|NOT-USER username|NOT-ADDR address|NOT-LADDR address|" \
+    "NOT-NAME name|NOT-FLAGS flags|NOT-LIB-NAME name|NOT-LIB-VER version|NOT-DB db:int|NOT-CAPA capa|NOT-IP ip"
+
 static const struct command client_commands[] = {
     { .name = "list",
       .run = list_command,
       .arity = -2,
       OTHER_CONNECTIONS,
       .tips = TIP_VARIES,
-      .syntax = "[TYPE (NORMAL|MASTER|REPLICA|PUBSUB)] [ID client-id:int...]",
+      .syntax = "[" CONDITION_SYNTAX "]...",
       .since = "2.4.0",
       .complexity = "O(N) for N clients",
       .summary = "Describes connections, one on each line.",
@@ -217,9 +150,7 @@ static const struct command client_commands[] = {
       .run = kill_command,
       .arity = -3,
       OTHER_CONNECTIONS,
-      .syntax =
-          "address|(ID client-id:int|TYPE (NORMAL|MASTER|REPLICA|PUBSUB)|USER username|ADDR address|LADDR address|"
-          "SKIPME (YES|NO)|MAXAGE seconds:int)...",
+      .syntax = "address|(" CONDITION_SYNTAX ")...",
       .since = "2.4.0",
       .complexity = "O(N) for N clients",
       .summary = "Closes the connections that match." },

@@ -1,6 +1,8 @@
 /* CLIENT, and its subcommands about the caller's own connection. */
 #include "cmd/admin/rows.h"
 #include "cmd/connection/label.h"
+#include "cmd/services.h"
+#include "control/admin.h"
 #include "exec/describe.h"
 
 static void id_command(struct call *call)
@@ -76,6 +78,29 @@ static void no_evict_command(struct call *call)
     switch_flag(call, CLIENT_NO_EVICT);
 }
 
+/* A capability that is not known is ignored, so that a client can name those of later servers. */
+static void capa_command(struct call *call)
+{
+    for (size_t i = 2; i < call->argc; i++) {
+        if (slice_is(call->argv[i], "redirect"))
+            call->client->flags |= CLIENT_FOLLOWS_REDIRECTS;
+    }
+    reply_ok(call->reply);
+}
+
+static void import_source_command(struct call *call)
+{
+    bool is_on = slice_is(call->argv[2], "on"), is_off = slice_is(call->argv[2], "off");
+    if (!is_off && !*admin_import_mode(call->services->admin)) {
+        call_fail(call, "ERR Server is not in import mode");
+    } else if (is_on || is_off) {
+        exec_set_import_source(call->exec, call->client, is_on);
+        reply_ok(call->reply);
+    } else {
+        call_fail(call, ERR_SYNTAX);
+    }
+}
+
 static void no_touch_command(struct call *call)
 {
     switch_flag(call, CLIENT_NO_TOUCH);
@@ -132,6 +157,22 @@ static const struct command client_commands[] = {
       .syntax = "ON|OFF|SKIP",
       .since = "3.2.0",
       .summary = "Turns replies on or off, or skips the next one." },
+    { .name = "capa",
+      .run = capa_command,
+      .arity = -3,
+      OWN_CONNECTION,
+      .syntax = "capability...",
+      .since = "8.0.0",
+      .summary = "Says what the client can do. With redirect, a replica sends it to the primary.",
+      .differs = "CLIENT LIST has no capa field. Outside a cluster, READONLY and READWRITE work only after CLIENT CAPA "
+                 "redirect." },
+    { .name = "import-source",
+      .run = import_source_command,
+      .arity = 3,
+      OWN_CONNECTION,
+      .syntax = "ON|OFF",
+      .since = "8.1.0",
+      .summary = "Marks the connection that copies data in under import-mode, so that it sees the keys that are due." },
     { .name = "no-touch",
       .run = no_touch_command,
       .arity = 3,

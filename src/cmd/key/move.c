@@ -1,5 +1,7 @@
 /* The commands that give a value to another key. */
+#include "client/notify.h"
 #include "cmd/key/database.h"
+#include "cmd/services.h"
 #include "exec/routing.h"
 
 #define ERR_SAME_KEY "ERR source and destination objects are the same"
@@ -16,9 +18,11 @@ static int rename_key(struct call *call, bool may_replace)
     }
     if (slice_equal(from, to) || (db_find(call->db, to, LOOKUP_WRITE) && !may_replace))
         return 0;
+    enum value_type type = entry_type(entry), former = notify_former_type(call->services->notify, call->db, to);
     db_move(call->db, entry, call->db, to);
     call_changed(call, from, EVENT_RENAME_FROM, 0);
     call_changed(call, to, EVENT_RENAME_TO, 1);
+    notify_overwritten(call->services->notify, call->db, to, former, type);
     return 1;
 }
 
@@ -84,8 +88,10 @@ static void copy_command(struct call *call)
     struct entry *entry = db_find(call->db, call->argv[1], LOOKUP_READ | LOOKUP_WRITE);
     bool copies = entry && (!db_find(target, to, LOOKUP_WRITE) || may_replace);
     if (copies) {
+        enum value_type type = entry_type(entry), former = notify_former_type(call->services->notify, target, to);
         db_copy(entry, target, to);
         db_report(target, to, EVENT_COPY_TO, 0);
+        notify_overwritten(call->services->notify, target, to, former, type);
         call_dirty(call, 1);
     }
     reply_int(call->reply, copies);

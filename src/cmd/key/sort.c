@@ -5,7 +5,9 @@
 #include "acl/user.h"
 #include "base/heap.h"
 #include "base/mem.h"
+#include "client/notify.h"
 #include "cmd/key/sort_pattern.h"
+#include "cmd/services.h"
 #include "exec/routing.h"
 #include "value/list/list.h"
 #include "value/set/set.h"
@@ -287,6 +289,7 @@ static void deliver(struct sort *sort, struct span part)
     if (results > 0) {
         struct value list = list_new();
         emit_rows(sort, part, &list);
+        notify_overwriting(call->services->notify, call->db, *sort->destination, VALUE_LIST);
         call_store(call, *sort->destination, list);
         call_changed(call, *sort->destination, EVENT_SORTSTORE, (int64_t)results);
     } else if (db_delete(call->db, *sort->destination)) {

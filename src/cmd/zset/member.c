@@ -109,7 +109,7 @@ static void zrandmember_command(struct call *call)
 static void offer_short_score(void *scan, struct zset_item item)
 {
     char text[DOUBLE_TEXT_MAX];
-    if (scan_offer(scan, item.member))
+    if (scan_offer(scan, item.member) && !((struct scan *)scan)->no_values)
         scan_add(scan, format_double(text, item.score));
 }
 
@@ -117,7 +117,7 @@ static void offer_short_score(void *scan, struct zset_item item)
 static void offer_long_score(void *scan, struct zset_item item)
 {
     char text[DOUBLE_TEXT_MAX];
-    if (scan_offer(scan, item.member))
+    if (scan_offer(scan, item.member) && !((struct scan *)scan)->no_values)
         scan_add(scan, (struct slice){ text, (size_t)snprintf(text, sizeof text, "%.17g", item.score) });
 }
 
@@ -128,7 +128,7 @@ static uint64_t scan_members(struct scan *scan, void *zset, uint64_t cursor)
 
 static void zscan_command(struct call *call)
 {
-    scan_collection(call, VALUE_ZSET, 0, scan_members);
+    scan_collection(call, VALUE_ZSET, SCAN_NOSCORES, scan_members);
 }
 
 static const struct command member_commands[] = {
@@ -199,7 +199,7 @@ static const struct command member_commands[] = {
       .flags = CMD_READONLY,
       .acl = ACL_SORTEDSET,
       .keys = { KEY_AT(1, KEY_RO | KEY_ACCESS) },
-      .syntax = "key:key cursor:int [MATCH pattern:pattern] [COUNT count:int]",
+      .syntax = "key:key cursor:int [MATCH pattern:pattern] [COUNT count:int] [NOSCORES]",
       .since = "2.8.0",
       .complexity = "O(1) for each call, O(N) for a whole scan",
       .summary = "Lists members and their scores, a few in each call.",

@@ -74,11 +74,12 @@ static void print_record(struct stat_sink *sink, const struct stat_record *recor
 
 static void write_slowlog(const struct slowlog *slowlog, struct buf *out)
 {
-    const struct slowlog_entry *newest = slowlog_older(slowlog, NULL);
-    metric_write_gauge(out, "redis_slowlog_length", (double)slowlog_count(slowlog), "Entries in the slow log.");
+    const struct slowlog_entry *newest = slowlog_older(slowlog, SLOWLOG_SLOW, NULL);
+    metric_write_gauge(out, "redis_slowlog_length", (double)slowlog_count(slowlog, SLOWLOG_SLOW),
+                       "Entries in the slow log.");
     metric_write_gauge(out, "redis_slowlog_last_id", newest ? (double)newest->id : 0, "The number of the newest.");
-    metric_write_gauge(out, "redis_last_slow_execution_duration_seconds",
-                       newest ? (double)newest->microseconds / 1e6 : 0, "How long the newest ran.");
+    metric_write_gauge(out, "redis_last_slow_execution_duration_seconds", newest ? (double)newest->amount / 1e6 : 0,
+                       "How long the newest ran.");
 }
 
 static void write_spikes(const struct latency *latency, struct buf *out)
