@@ -1,21 +1,10 @@
 #include "server/dump.h"
-
-/* The tables hold only printable text. */
-static void put_string(struct buf *out, const char *text)
-{
-    buf_append_byte(out, '"');
-    for (; *text; text++) {
-        if (*text == '"' || *text == '\\')
-            buf_append_byte(out, '\\');
-        buf_append_byte(out, *text);
-    }
-    buf_append_byte(out, '"');
-}
+#include "base/json_print.h"
 
 static void open_row(struct buf *out, size_t index, const char *name)
 {
     buf_printf(out, "%s\n{\"name\": ", index ? "," : "[");
-    put_string(out, name);
+    json_append_string(out, slice_of(name), JSON_QUOTE_STRICT);
 }
 
 static void put_field(struct buf *out, const char *key, const char *text)
@@ -23,7 +12,7 @@ static void put_field(struct buf *out, const char *key, const char *text)
     if (!text)
         return;
     buf_printf(out, ", \"%s\": ", key);
-    put_string(out, text);
+    json_append_string(out, slice_of(text), JSON_QUOTE_STRICT);
 }
 
 static void put_option_traits(struct buf *out, const struct option_spec *spec)
@@ -41,7 +30,7 @@ static void put_option_traits(struct buf *out, const struct option_spec *spec)
     }
     for (size_t i = 0; spec->choices && spec->choices[i]; i++) {
         buf_append(out, slice_of(i ? ", " : ", \"choices\": ["));
-        put_string(out, spec->choices[i]);
+        json_append_string(out, slice_of(spec->choices[i]), JSON_QUOTE_STRICT);
     }
     if (spec->choices)
         buf_append_byte(out, ']');

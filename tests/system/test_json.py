@@ -6,7 +6,7 @@ import random
 import struct
 
 import pytest
-from harness import Error, rdb
+from harness import Error, rdb, wait_until
 from harness.persistence import rewrite
 from harness.replication import address, wait_in_step
 
@@ -243,3 +243,24 @@ def test_work_and_size_are_limited(client):
         assert "too much work" in client.ask("JSON.DEL", "doc", path)
     assert "larger than 512 MB" in client.ask("JSON.SET", "doc", "$.n[*]", text("x" * 2**20))
     assert client.call("JSON.GET", "doc") == before
+
+
+def test_a_large_document_that_is_replaced_is_freed_in_the_background_and_keeps_its_deadline(client):
+    client.pipeline([("JSON.SET", "doc", "$", text(["x" * 20] * 100_000)), ("EXPIRE", "doc", 1000)])
+    assert 2_300_000 < client.call("MEMORY", "USAGE", "doc") < 4_000_000
+    client.call("JSON.SET", "doc", "$", "1")
+    wait_until(lambda: client.info()["lazyfreed_objects"] == "1", "the old document to be freed")
+    assert client.call("JSON.GET", "doc") == b"1"
+    assert client.call("TTL", "doc") > 0
+
+
+def test_documents_and_filters_are_whole_after_compaction(start_server):
+    client = start_server(activedefrag="yes", active_defrag_ignore_bytes=1, active_defrag_threshold_lower=1).client()
+    members = {f"member{n}": f"{n:0100}" for n in range(40_000)}
+    client.call("JSON.SET", "doc", "$", text(members))
+    client.pipeline(("BF.ADD", f"f{n}", n) for n in range(4000))
+    doomed = [("JSON.DEL", "doc", '$[?!search(@, "0$")]'), ("DEL", *(f"f{n}" for n in range(4000) if n % 10))]
+    digest = client.pipeline([("MULTI",), *doomed, ("DEBUG", "DIGEST"), ("EXEC",)])[-1][-1]
+    wait_until(lambda: int(client.info()["active_defrag_hits"]) > 0, "compaction to begin")
+    wait_until(lambda: client.info()["active_defrag_running"] == "0", "compaction to end")
+    assert client.call("DEBUG", "DIGEST") == digest

@@ -82,9 +82,9 @@ static void reserve_command(struct call *call)
     }
 }
 
-static void propagate_items(struct call *call, size_t first)
+static void propagate_items(struct call *call, size_t first, size_t end)
 {
-    size_t count = call->argc - first;
+    size_t count = end - first;
     struct slice *words = mem_alloc((2 + count) * sizeof *words);
     words[0] = SLICE("BF.MADD");
     words[1] = call->argv[1];
@@ -100,38 +100,45 @@ struct addition {
     const struct bloom_shape *shape; /* NULL for the usual one */
 };
 
+static enum bloom_outcome add_item(const struct call *call, struct bloom *bloom, struct slice item)
+{
+    enum bloom_outcome outcome = bloom_add(bloom, item, BLOOM_ALWAYS_FITS);
+    if (UNLIKELY(outcome == BLOOM_TOO_LARGE))
+        outcome = bloom_add(bloom, item, call_bloom_size_max(call));
+    /* Redis logs a command that met a full filter. Meeting the same is then no failure to replay it. */
+    return outcome == BLOOM_FULL && (call->client->flags & CLIENT_REPLAYS) ? BLOOM_KNOWN : outcome;
+}
+
 /* The first item that does not fit ends the command, and its error ends the list. */
 static void add_items(struct call *call, struct addition addition)
 {
     struct value *filter;
     if (!call_find_for_write(call, call->argv[1], VALUE_BLOOM, &filter))
         return;
-    if (!filter) {
-        if (!addition.may_create)
-            call_fail(call, ERR_NO_FILTER);
-        else
-            filter = create(call, addition.shape ? *addition.shape : usual_shape(call));
-        if (!filter)
-            return;
-        propagate_items(call, addition.first_item);
-    }
+    bool is_new = !filter;
+    if (is_new && (addition.may_create || call_fail(call, ERR_NO_FILTER)))
+        filter = create(call, addition.shape ? *addition.shape : usual_shape(call));
+    if (!filter)
+        return;
     size_t begun = addition.is_list ? reply_begin(call->reply) : 0;
     size_t at = addition.first_item;
     int64_t added = 0;
-    for (enum bloom_outcome outcome = BLOOM_KNOWN; at < call->argc && outcome <= BLOOM_ADDED; at++) {
-        outcome = bloom_add(bloom_of(filter), call->argv[at]);
+    enum bloom_outcome outcome = BLOOM_KNOWN;
+    for (; at < call->argc && (outcome = add_item(call, bloom_of(filter), call->argv[at])) <= BLOOM_ADDED; at++) {
         added += outcome == BLOOM_ADDED;
-        /* A primary or a log has met the same full filter, so that is no failure to replay the command. */
-        if (outcome <= BLOOM_ADDED || (outcome == BLOOM_FULL && (call->client->flags & CLIENT_REPLAYS)))
-            reply_bool(call->reply, outcome == BLOOM_ADDED);
-        else
-            reply_error(call->reply,
-                        outcome == BLOOM_FULL ? "ERR non scaling filter is full" : "ERR problem inserting into filter");
+        reply_bool(call->reply, outcome == BLOOM_ADDED);
     }
+    bool has_failed = at < call->argc;
+    if (has_failed)
+        call_fail(call, outcome == BLOOM_FULL ? "ERR non scaling filter is full" : "ERR problem inserting into filter");
     if (addition.is_list)
-        reply_array_end(call->reply, begun, at - addition.first_item);
-    if (added > 0)
-        call_changed(call, call->argv[1], EVENT_BF_ADD, added);
+        reply_array_end(call->reply, begun, at - addition.first_item + has_failed);
+    if (added == 0)
+        return;
+    /* A replica may have room for the items that did not fit here. */
+    if (is_new || has_failed)
+        propagate_items(call, addition.first_item, at);
+    call_changed(call, call->argv[1], EVENT_BF_ADD, added);
 }
 
 static void add_command(struct call *call)

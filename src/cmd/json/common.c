@@ -40,10 +40,12 @@ bool located_find_key(struct located *located, struct slice key)
 bool located_run(struct located *located, unsigned flags)
 {
     struct call *call = located->call;
-    flags |=
-        (writes(call) ? JSON_SELECT_ROUTES : 0) | (call->client->flags & CLIENT_REPLAYS ? JSON_SELECT_UNLIMITED : 0);
-    return json_path_select(located->path, json_document_view(located->document), flags, &located->matches) ||
-           call_fail(call, "ERR the path needs too much work, or matches too many values");
+    bool is_replayed = call->client->flags & CLIENT_REPLAYS;
+    flags |= (writes(call) ? JSON_SELECT_ROUTES : 0) | (is_replayed ? JSON_SELECT_UNLIMITED : 0);
+    bool is_done = located->work < JSON_WORK_MAX &&
+                   json_path_select(located->path, json_document_view(located->document), flags, &located->matches);
+    located->work += is_replayed ? 0 : located->matches.work;
+    return is_done || call_fail(call, "ERR the path needs too much work, or matches too many values");
 }
 
 bool located_open(struct located *located, size_t path_index)

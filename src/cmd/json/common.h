@@ -16,6 +16,7 @@ struct located {
     struct json_path *path;
     bool is_legacy; /* the reply is then one value, and not a list with one for each match */
     struct json_matches matches;
+    int64_t work; /* of all the command's paths so far, which share one limit */
 };
 
 bool located_set_path(struct located *located, struct slice text);

@@ -111,11 +111,21 @@ static void put_value(void *context, struct json_node *node, size_t match)
     }
 }
 
+/* The keyspace frees such a one in the background. */
+static bool replaces_large_document(const struct assignment *assignment)
+{
+    const struct located *located = &assignment->located;
+    return assignment->target == TARGET_MATCHES && !assignment->replaced && json_path_is_root(located->path) &&
+           json_node_branch(json_root(located->document));
+}
+
 static void assign(struct assignment *assignment, json_editor *edit)
 {
     struct located *located = &assignment->located;
     if (assignment->target == TARGET_NEW_KEY)
         call_store(located->call, located->key, json_document_of(take_value(assignment)));
+    else if (replaces_large_document(assignment))
+        db_set_value(located->call->db, located->key, json_document_of(take_value(assignment)), KEEP_DEADLINE);
     else if (assignment->target != TARGET_NONE)
         json_edit(json_root(located->document), &located->matches, true, NULL, edit, assignment);
 }
@@ -187,6 +197,7 @@ static bool assign_all(struct assignment *assignments, size_t count)
     for (size_t done = 0; done < count; done++) {
         struct assignment *next = &assignments[done];
         struct located *located = &next->located;
+        located->work = done > 0 ? next[-1].located.work : 0;
         if (!located_find_key(located, located->key) || !aim(next, ALWAYS) ||
             (next->target == TARGET_NONE && !call_fail(located->call, ERR_JSON_NO_PATH))) {
             while (done-- > 0)

@@ -145,7 +145,7 @@ bool bloom_has(const struct bloom *bloom, struct slice item)
     return any_layer_has(bloom, probe_for(item));
 }
 
-enum bloom_outcome bloom_add(struct bloom *bloom, struct slice item)
+enum bloom_outcome bloom_add(struct bloom *bloom, struct slice item, size_t size_max)
 {
     struct probe probe = probe_for(item);
     if (any_layer_has(bloom, probe))
@@ -154,7 +154,7 @@ enum bloom_outcome bloom_add(struct bloom *bloom, struct slice item)
     if (last->items >= last->capacity) {
         if (bloom->options & BLOOM_NONSCALING)
             return BLOOM_FULL;
-        if (!grow(bloom, (double)last->capacity * (double)bloom->expansion, last->error / 2, SIZE_MAX))
+        if (!grow(bloom, (double)last->capacity * (double)bloom->expansion, last->error / 2, size_max))
             return BLOOM_TOO_LARGE;
         last = &ARRAY_LAST(&bloom->layers);
     }

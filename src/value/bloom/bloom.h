@@ -70,7 +70,8 @@ enum bloom_outcome {
     BLOOM_FULL,
     BLOOM_TOO_LARGE, /* the next layer would be */
 };
-enum bloom_outcome bloom_add(struct bloom *bloom, struct slice item);
+/* `size_max` limits a new layer. */
+enum bloom_outcome bloom_add(struct bloom *bloom, struct slice item, size_t size_max);
 bool bloom_has(const struct bloom *bloom, struct slice item);
 
 /* BF.SCANDUMP's first chunk, and a filter with clear bitmaps of at most `size_max` bytes from it. */

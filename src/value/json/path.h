@@ -28,6 +28,7 @@ struct json_match {
 struct json_matches {
     ARRAY_OF(struct json_match) list;
     ARRAY_OF(uint32_t) steps;
+    int64_t work; /* that the last search took */
 };
 void json_matches_free(struct json_matches *matches);
 
@@ -37,6 +38,8 @@ enum json_select_flag {
     JSON_SELECT_FIRST = 1 << 2,     /* stops at the first match */
     JSON_SELECT_UNLIMITED = 1 << 3, /* for a command that a primary or a log has accepted already */
 };
+#define JSON_WORK_MAX \
+    INT64_C(50000000) /* a unit is a value that is visited, or some bytes that are read: about 20 ns */
 /* Replaces the contents of `matches`. False if the path needs more work or has more matches than the limits allow. */
 bool json_path_select(const struct json_path *path, struct json_view root, unsigned flags,
                       struct json_matches *matches);

@@ -2,8 +2,6 @@
 #include "value/json/query.h"
 
 enum {
-    /* A unit of work is a value that is visited, or some bytes that are read: about 20 ns. */
-    WORK_MAX = 50 * 1000 * 1000,
     BYTES_PER_WORK = 16,
     WORK_PER_REGEX = 1000,
     MATCHES_MAX = 5 * 1000 * 1000,
@@ -290,9 +288,8 @@ static void follow(struct walk *walk, const struct term *segment, struct json_vi
 bool json_path_select(const struct json_path *path, struct json_view root, unsigned flags, struct json_matches *matches)
 {
     uint32_t route[JSON_DEPTH_MAX];
-    struct search search = { .path = path,
-                             .root = root,
-                             .work_left = flags & JSON_SELECT_UNLIMITED ? INT64_MAX : WORK_MAX };
+    int64_t budget = flags & JSON_SELECT_UNLIMITED ? INT64_MAX : JSON_WORK_MAX;
+    struct search search = { .path = path, .root = root, .work_left = budget };
     struct walk walk = { &search, flags, flags & JSON_SELECT_FIRST ? 1 : SIZE_MAX, .matches = matches, .route = route };
     matches->list.count = matches->steps.count = 0;
     follow(&walk, term_at(path, path->terms.items[0].first), root, 0);
@@ -302,6 +299,7 @@ bool json_path_select(const struct json_path *path, struct json_view root, unsig
         pcre2_match_context_free(search.regex_context);
         pcre2_match_data_free(search.regex_result);
     }
+    matches->work = budget - GREATER(search.work_left, 0);
     return search.work_left >= 0;
 }
 
