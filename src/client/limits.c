@@ -174,7 +174,9 @@ static bool has_idled(const struct client *client, int64_t now_ms)
 {
     const uint32_t exempt = CLIENT_WAITING | CLIENT_SUBSCRIBED | CLIENT_MONITOR | CLIENT_REPLICA | CLIENT_PRIMARY;
     int64_t seconds = client->clients->limits.idle_seconds;
-    return seconds > 0 && !(client->flags & exempt) && now_ms - client->last_active_ms > seconds * 1000;
+    /* A client that leaves a big reply unread waits for nobody but itself. */
+    uint32_t flags = client->flags & CLIENT_MID_REPLY ? client->flags & ~(uint32_t)CLIENT_WAITING : client->flags;
+    return seconds > 0 && !(flags & exempt) && now_ms - client->last_active_ms > seconds * 1000;
 }
 
 static bool has_stalled(struct client *client, int64_t now_ms)

@@ -59,7 +59,7 @@ void call_reply_rest(struct call *call, const struct element_source *source)
 {
     static const struct command_job_type type = { .step = step, .free = free_big_reply, .streams_reply = true };
     const uint32_t unsuited = CLIENT_REPLY_OFF | CLIENT_REPLY_SKIP | CLIENT_REPLICA | CLIENT_CLOSE_AFTER_REPLY;
-    if (!call_may_wait(call) || (call->flags & CALL_RETRY) || (call->client->flags & unsuited)) {
+    if (!call_may_run_in_steps(call) || (call->client->flags & unsuited)) {
         while (!call->reply->is_cut && source->write(source->iterator, call->reply))
             continue;
         return;

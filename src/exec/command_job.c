@@ -77,6 +77,7 @@ static bool send_part_of_reply(struct client *client)
 {
     if (!client_wants_reply(client))
         client->reply.out->len = 0;
+    client->last_active_ms = clock_wall_ms();
     client_send(client);
     return conn_unsent(client->conn) < STREAM_UNSENT_MAX;
 }
@@ -143,6 +144,11 @@ static void on_ended(void *owner, struct client *client)
     mem_free(job);
 }
 
+bool call_may_run_in_steps(const struct call *call)
+{
+    return call_may_wait(call) && !(call->flags & CALL_RETRY) && !loop_is_nested(call->exec->parts.loop);
+}
+
 void call_run_job_now(struct call *call, const struct command_job_type *type, void *state)
 {
     while (type->step(call, state, JOB_NO_DEADLINE))
@@ -152,7 +158,7 @@ void call_run_job_now(struct call *call, const struct command_job_type *type, vo
 
 void call_start_job(struct call *call, const struct command_job_type *type, void *state)
 {
-    if (!call_may_wait(call)) {
+    if (!call_may_run_in_steps(call)) {
         call_run_job_now(call, type, state);
         return;
     }

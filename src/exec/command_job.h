@@ -6,7 +6,8 @@
  * one step to the next. A step that writes says what to propagate, with call_propagate_as().
  *
  * The same rules hold for every such command:
- * - Where a command may not wait (EXEC, scripts, replays), its one step has no deadline, so it is atomic.
+ * - Where a command may not wait (EXEC, scripts, replays) or no job runs (during a load), its one step has no deadline,
+ * so it is atomic.
  * - `call->db` follows its data through SWAPDB.
  * - If its row has CMD_WRITE, it rests while writes are paused, and fails when the server starts to refuse writes or
  *   becomes a replica.
@@ -32,6 +33,8 @@ struct command_job_type {
     bool streams_reply;
 };
 
+/* False if call_start_job() would run the whole job at once. */
+bool call_may_run_in_steps(const struct call *call);
 /* Instead of a reply. `type` must outlive the job. */
 void call_start_job(struct call *call, const struct command_job_type *type, void *state);
 /* Runs the same work to its end now, for a handler that knows it to be short. */

@@ -3,7 +3,8 @@
 import socket
 
 import pytest
-from harness import ConnectionClosed, encode, wait_until
+from harness import ConnectionClosed, Error, encode, wait_until
+from test_every_command import calls_of
 
 COUNT = 3000
 # Long elements make a reply of 12 MB, more than the sockets' buffers hold, from few of them.
@@ -14,6 +15,7 @@ FILLS = {
     "list": "'RPUSH', 'k', name",
     "zset": "'ZADD', 'k', i, name",
     "stream": "'XADD', 'k', i .. '-0', 'f', name",
+    "array": "'ARSET', 'k', i, name",
 }
 
 
@@ -63,6 +65,7 @@ READS = {
     "list": ["LRANGE k 0 -1", "LRANGE k 7 -9"],
     "zset": ["ZRANGE k 0 -1", "ZREVRANGE k 3 -1 WITHSCORES", "ZRANGEBYSCORE k (5 inf LIMIT 2 2900"],
     "stream": ["XRANGE k - +", "XREVRANGE k 2950 7", "XRANGE k 5 + COUNT 2900", "XREAD STREAMS k 9"],
+    "array": ["ARGETRANGE k 0 3000"],
 }
 
 
@@ -154,3 +157,34 @@ def test_a_reader_that_has_stopped_sending_gets_the_whole_reply(server, client):
     reader = begin(server, client, ("LRANGE", "k", 0, -1))
     reader.socket.shutdown(socket.SHUT_WR)
     assert len(finish(reader)) == COUNT
+
+
+def test_a_reader_that_takes_nothing_times_out(server, client):
+    fill(client, "list")
+    reader = begin(server, client, ("LRANGE", "k", 0, -1))
+    client.call("CONFIG", "SET", "timeout", 1)
+    wait_until(lambda: waiting(client) == 0, "the reader to be closed")
+    with pytest.raises(ConnectionClosed):
+        reader.read()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", READS)
+def test_no_command_disturbs_a_reply(server, client, kind):
+    """Each command's shortest call that suits the type. One that changes a value after a read lookup fails here."""
+    read = READS[kind][0].split()
+    fill(client, kind, 200)
+    client.pipeline([("RENAME", "k", "original"), ("EVAL", f"local i, name = 1, 1 redis.call({FILLS[kind]})", 0)])
+    client.call("RENAME", "k", "small")
+    for call in calls_of(server):
+        if b"k" not in call:
+            continue
+        setup = [("DEL", "other"), ("COPY", "small", "k", "REPLACE")]
+        if isinstance(client.ask_all([("MULTI",), *setup, call, ("EXEC",)])[-1][-1], Error):
+            continue
+        client.pipeline([("DEL", "other"), ("COPY", "original", "k", "REPLACE")])
+        expected = atomically(client, read)
+        reader = begin(server, client, read)
+        atomically(client, call)
+        assert normal(kind, finish(reader)) == normal(kind, expected), call
+        reader.close()

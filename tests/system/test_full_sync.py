@@ -86,12 +86,14 @@ def test_a_replicas_file_is_in_its_own_dialect(primary, follow, dialect, magic):
 def test_swapdb_serves_reads_until_the_new_data_is_in(start_server, mock):
     replica = start_server(repl_diskless_load="swapdb", replica_read_only="no", key_load_delay=1000)
     client = replica.client()
+    client.pipeline([("DEBUG", "POPULATE", 3000), ("RPUSH", "list", *range(20_000))])
     client.pipeline([("SET", "0", "old"), ("REPLICAOF", *mock.address)])
     mock.sync(rdb.snapshot(*(rdb.record(b"%d" % n, 0, rdb.strings(b"new")) for n in range(500))))
     wait_until(lambda: (now := client.info())["async_loading"] == "1" or now["master_link_status"] == "up", "the load")
     probe = [("INFO", "persistence"), ("GET", "0"), ("SET", "own", 1), ("BGSAVE",)]
-    status, value, *refusals = client.ask_all(probe)
+    keys, elements, status, value, *refusals = client.ask_all([("KEYS", "*"), ("LRANGE", "list", 0, -1), *probe])
     if b"async_loading:1" in status:
+        assert (len(keys), len(elements)) == (3002, 20_000)
         assert value == b"old" and all(isinstance(reply, Error) and "LOADING" in reply for reply in refusals)
     wait_until(lambda: client.call("GET", "0") == b"new", "the new data")
     wait_idle(client)

@@ -90,7 +90,7 @@ void call_walk_array(struct call *call, const struct array *array, struct array_
            first = call->reply->out->len;
     array_walk(array, range.from, range.to, &walk.iter);
     for (size_t rounds = 0; !walk.is_over; rounds++) {
-        if (rounds == ROUNDS_BEFORE_JOB && call_may_wait(call) && !call->reply->is_cut) {
+        if (rounds == ROUNDS_BEFORE_JOB && call_may_run_in_steps(call) && !call->reply->is_cut) {
             go_on_as_job(call, &walk, first);
             call->reply->out->len = start;
             return;

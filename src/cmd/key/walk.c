@@ -44,7 +44,7 @@ static void scan_round(struct walk *walk, const struct call *call)
 
 static bool is_worth_a_job(const struct call *call)
 {
-    return keyspace_walks_yield(call->keyspace) && call_may_wait(call) &&
+    return keyspace_walks_yield(call->keyspace) && call_may_run_in_steps(call) &&
            (db_count(call->db) > ATOMIC_KEYS_MAX || db_table_memory(call->db) > ATOMIC_TABLE_BYTES_MAX);
 }
 
