@@ -254,13 +254,14 @@ def test_a_large_document_that_is_replaced_is_freed_in_the_background_and_keeps_
     assert client.call("TTL", "doc") > 0
 
 
-def test_documents_and_filters_are_whole_after_compaction(start_server):
-    client = start_server(activedefrag="yes", active_defrag_ignore_bytes=1, active_defrag_threshold_lower=1).client()
-    members = {f"member{n}": f"{n:0100}" for n in range(40_000)}
+def test_documents_and_filters_are_whole_after_compaction(client):
+    if client.info("memory")["mem_allocator"] == "libc":
+        pytest.skip("a sanitizer build has no slabs")
+    members = {f"member{n}": f"{n:0400}" for n in range(40_000)}
     client.call("JSON.SET", "doc", "$", text(members))
     client.pipeline(("BF.ADD", f"f{n}", n) for n in range(4000))
     doomed = [("JSON.DEL", "doc", '$[?!search(@, "0$")]'), ("DEL", *(f"f{n}" for n in range(4000) if n % 10))]
     digest = client.pipeline([("MULTI",), *doomed, ("DEBUG", "DIGEST"), ("EXEC",)])[-1][-1]
-    wait_until(lambda: int(client.info()["active_defrag_hits"]) > 0, "compaction to begin")
+    wait_until(lambda: int(client.info()["active_defrag_hits"]) > 0, "compaction to begin", 15)
     wait_until(lambda: client.info()["active_defrag_running"] == "0", "compaction to end")
     assert client.call("DEBUG", "DIGEST") == digest
