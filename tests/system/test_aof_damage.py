@@ -146,7 +146,7 @@ def test_what_a_rewrite_has_replaced_is_removed(with_files):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        (["JSON.SET", "k", "$", "1"], '"JSON.SET" "k" fails: ERR unknown command'),
+        (["GRAPH.QUERY", "k", "CREATE ()"], '"GRAPH.QUERY" "k" fails: ERR unknown command'),
         (["LPUSH", "n", "a"], "fails: WRONGTYPE"),
         (["RESTORE", "k", 0, rdb.payload(7, rdb.module_value("TSDB-TYPE"), 9)], "of the module type TSDB-TYPE"),
         (["CONFIG", "SET", "maxmemory", 1], "it has no place in a log"),

@@ -109,10 +109,10 @@ def test_valkeys_slot_imports_are_passed_over(server, client):
 
 def test_what_ferry_cannot_hold_is_named_and_left_out_only_when_asked(make_server):
     records = [rdb.record(name.encode(), form.tag, form.body) for name, form in UNSUPPORTED.items()]
-    notes = [b"\xf7" + rdb.module_value("ft_index0"), b"\xf3\1name" + rdb.module_items()]
+    notes = [b"\xf7" + rdb.module_value("graphdata"), b"\xf3\1name" + rdb.module_items()]
     files = {"dump.rdb": rdb.snapshot(*records, *notes, rdb.record(b"kept", 0, strings(b"v")), version=14)}
     sentences = [f'key "{name}" of database 0 holds {form.value}' for name, form in UNSUPPORTED.items()]
-    sentences += ["the file holds data of the module type ft_index0", "holds a module's metadata"]
+    sentences += ["the file holds data of the module type graphdata", "holds a module's metadata"]
     server = put_files(make_server(), files)
     refusal = server.start_fails()
     assert sentences[0] in refusal and "rdb-skip-unsupported yes" in refusal
