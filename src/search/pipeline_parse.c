@@ -232,10 +232,9 @@ static bool parse_limit(struct pipeline *pipeline, struct arg_reader *arguments)
     if (!arguments_int(arguments, "LIMIT", 0, INT64_MAX, &offset) ||
         !arguments_int(arguments, "LIMIT", 0, INT64_MAX, &count))
         return false;
-    struct step *before = pipeline->steps.count > 0 ? &ARRAY_LAST(&pipeline->steps) : NULL;
-    if (before && before->kind == STEP_SORT)
-        before->limit = LESSER(before->limit, (size_t)offset + (size_t)count);
     struct step *step = add_step(pipeline, STEP_LIMIT);
+    if (pipeline->steps.count > 1 && step[-1].kind == STEP_SORT)
+        step[-1].limit = LESSER(step[-1].limit, (size_t)offset + (size_t)count);
     step->offset = (size_t)offset;
     step->limit = (size_t)count;
     return true;
