@@ -5,9 +5,10 @@
 enum {
     TERMS_PER_CLOCK_CHECK = 64,
     /* Gathering is paid for in units of about 10 ns. */
-    GATHER_BUDGET = 400000,
+    GATHER_BUDGET = 300000,
     COST_PER_NODE = 4,
-    COST_PER_RANGE_ID = 3,
+    COST_PER_TERM = 16,
+    COST_PER_RANGE_ID = 2,
     COST_PER_SET_MAX = 2048,
     COST_PER_GRAPH_SEARCH = GATHER_BUDGET / 4,
     /* Judging a document costs about as much as gathering so many ids. */
@@ -117,14 +118,18 @@ static size_t walk_ranges(const struct index *index, const struct query_node *no
 {
     struct geohash_range ranges[GEO_RANGES_MAX];
     size_t total = 0;
+    ARRAY_OF(uint32_t) ids = { 0 };
     for (size_t i = key_ranges(node, ranges); i-- > 0;) {
         struct tree_cursor cursor;
         void *item;
         size_t count = count_range(&index->fields.items[node->field->number].order, ranges[i], &cursor, &item);
         total += count;
         for (; set && count > 0; count--, item = tree_next(&cursor))
-            doc_set_add(set, item_to_id(item));
+            ARRAY_PUSH(&ids, item_to_id(item));
     }
+    if (set)
+        doc_set_add_all(set, ids.items, ids.count);
+    ARRAY_FREE(&ids);
     return total;
 }
 
@@ -199,10 +204,22 @@ static bool unite(struct gathering *gathering, struct doc_set *set, const struct
 
 static enum quality gather_terms(struct gathering *gathering, const struct query_node *node, struct doc_set *set)
 {
-    DOC_SET_EACH(id, &node->terms) {
-        if (!unite(gathering, set, &gathering->index->terms.by_id.items[id]->docs))
-            return GATHERED_NOTHING;
+    ARRAY_OF(uint32_t) ids = { 0 };
+    bool is_paid = spend(gathering, (size_t)node->terms.count * COST_PER_TERM);
+    for (uint32_t term = 0; is_paid && (term = doc_set_next(&node->terms, term)) != NO_DOC; term++) {
+        const struct doc_set *docs = &gathering->index->terms.by_id.items[term]->docs;
+        if (docs->count >= COST_PER_SET_MAX) {
+            is_paid = unite(gathering, set, docs);
+        } else if ((is_paid = spend(gathering, docs->count))) {
+            DOC_SET_EACH(id, docs)
+                ARRAY_PUSH(&ids, id);
+        }
     }
+    if (is_paid)
+        doc_set_add_all(set, ids.items, ids.count);
+    ARRAY_FREE(&ids);
+    if (!is_paid)
+        return GATHERED_NOTHING;
     return covers_all_fields(gathering->index, node) ? GATHERED_EXACTLY : GATHERED_MORE;
 }
 

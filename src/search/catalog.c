@@ -129,7 +129,10 @@ void catalog_free(struct catalog *catalog)
 void catalog_tick(struct catalog *catalog)
 {
     cursors_close_idle(&catalog->cursors);
-    if (catalog->dropped.count > 0)
+    bool has_work = catalog->dropped.count > 0;
+    ARRAY_EACH(indexer, &catalog->indexers)
+        has_work |= (*indexer)->index->held_terms.count > 0;
+    if (has_work)
         job_wake(catalog->job);
 }
 

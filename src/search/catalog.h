@@ -44,7 +44,7 @@ struct scheduler;
 struct catalog *catalog_new(struct registry *registry, struct keyspace *keyspace, struct scheduler *scheduler,
                             struct exec *exec);
 void catalog_free(struct catalog *catalog);
-/* Ends idle cursors, and frees what they kept alive. */
+/* Ends idle cursors, and frees what queries have left behind. */
 void catalog_tick(struct catalog *catalog);
 
 /* By name, or else by alias. */

@@ -10,6 +10,8 @@ enum {
     BITMAP_BYTES = CHUNK_IDS / 8,
     ARRAY_MAX = BITMAP_BYTES / sizeof(uint16_t),
     FLAT_MAX = 128,
+    /* Adding so many ids one by one takes as long as a pass over a bitmap. */
+    IDS_PER_BITMAP_PASS = 16,
     /* Sets up to this size are combined id by id, and larger ones a chunk at a time. */
     SMALL_SET = 256,
 };
@@ -359,6 +361,42 @@ void doc_set_unite(struct doc_set *set, const struct doc_set *other)
     }
     DOC_SET_EACH(id, other)
         doc_set_add(set, id);
+}
+
+static struct doc_set from_bitmaps(const uint64_t *words, const uint32_t *counts, size_t chunk_count)
+{
+    struct doc_set set = { .chunks = mem_alloc(chunk_count * sizeof *set.chunks) };
+    for (uint32_t high = 0; high < chunk_count; high++) {
+        if (counts[high] > 0)
+            set.chunks[set.chunk_count++] = chunk_from_words(high, words + high * BITMAP_WORDS, counts[high]);
+        set.count += counts[high];
+    }
+    return set;
+}
+
+/* Many ids are sorted by way of one long bitmap. */
+void doc_set_add_all(struct doc_set *set, const uint32_t *ids, size_t count)
+{
+    size_t chunk_count = 1;
+    for (size_t i = 0; i < count; i++)
+        chunk_count = GREATER(chunk_count, (ids[i] >> CHUNK_BITS) + 1);
+    if (count <= FLAT_MAX + chunk_count * IDS_PER_BITMAP_PASS) {
+        for (size_t i = 0; i < count; i++)
+            doc_set_add(set, ids[i]);
+        return;
+    }
+    uint64_t *words = mem_zalloc(chunk_count * BITMAP_BYTES);
+    uint32_t *counts = mem_zalloc(chunk_count * sizeof *counts);
+    for (size_t i = 0; i < count; i++) {
+        counts[ids[i] >> CHUNK_BITS] += !(words[ids[i] / WORD_BITS] & bit_of(ids[i]));
+        words[ids[i] / WORD_BITS] |= bit_of(ids[i]);
+    }
+    struct doc_set added = from_bitmaps(words, counts, chunk_count);
+    doc_set_unite(&added, set);
+    doc_set_clear(set);
+    *set = added;
+    mem_free(words);
+    mem_free(counts);
 }
 
 /* Replaces `set` by those of `small` that are, or are not, in `large`. */

@@ -35,6 +35,8 @@ uint32_t doc_set_next(const struct doc_set *set, uint32_t from);
 #define DOC_SET_EACH(id, set) \
     for (uint32_t id = doc_set_next(set, 0); (id) != NO_DOC; (id) = doc_set_next(set, (id) + 1))
 
+/* In any order, and repeats do no harm. */
+void doc_set_add_all(struct doc_set *set, const uint32_t *ids, size_t count);
 /* Each changes `set` and leaves `other` alone. */
 void doc_set_unite(struct doc_set *set, const struct doc_set *other);
 void doc_set_intersect(struct doc_set *set, const struct doc_set *other);

@@ -76,6 +76,9 @@ bool index_free_some(struct index *index)
         if (field->vectors)
             vector_index_free(field->vectors);
     }
+    ARRAY_EACH(terms, &index->held_terms)
+        doc_set_clear(terms);
+    ARRAY_FREE(&index->held_terms);
     ARRAY_FREE(&index->fields);
     ARRAY_FREE(&index->by_id);
     doc_set_clear(&index->ids);
@@ -306,4 +309,29 @@ void index_remove(struct index *index, struct slice key)
     struct document *old = dict_find(index->by_key, key);
     if (old)
         replace_document(index, old, NULL, NULL);
+}
+
+static void release_batch(struct index *index, struct doc_set *terms)
+{
+    for (size_t i = 0; i < FREE_BATCH && terms->count > 0; i++) {
+        uint32_t id = doc_set_next(terms, 0);
+        doc_set_remove(terms, id);
+        terms_release(&index->terms, index->terms.by_id.items[id]);
+    }
+}
+
+void index_release_terms(struct index *index, struct doc_set *terms)
+{
+    release_batch(index, terms);
+    if (terms->count > 0)
+        ARRAY_PUSH(&index->held_terms, *terms);
+}
+
+bool index_release_some(struct index *index)
+{
+    if (index->held_terms.count == 0)
+        return false;
+    struct doc_set terms = ARRAY_POP(&index->held_terms);
+    index_release_terms(index, &terms);
+    return true;
 }

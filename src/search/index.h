@@ -97,6 +97,7 @@ struct index {
     struct tree deadlines;
     struct stemmers stemmers;
     struct link watchers;
+    ARRAY_OF(struct doc_set) held_terms; /* that queries have finished with */
     double total_length;
     size_t document_bytes;
     size_t ordered_values;
@@ -117,6 +118,9 @@ size_t index_memory(const struct index *index);
 /* Makes the index agree with the key as it is now: adds, changes or removes its document. */
 void index_refresh(struct index *index, const struct source_keys *keys, struct slice key);
 void index_remove(struct index *index, struct slice key);
+/* Takes over a set of held terms. A large one is left for index_release_some(), which is false if there is none. */
+void index_release_terms(struct index *index, struct doc_set *terms);
+bool index_release_some(struct index *index);
 /* A document whose key has lost something by that time, or NULL. */
 const struct document *index_first_due(const struct index *index, int64_t gone_until);
 

@@ -154,12 +154,13 @@ static bool catch_up_a_little(struct indexer *indexer, uint64_t ticket)
     const struct document *due = index_first_due(indexer->index, indexer->keys->values->gone_until);
     if (due)
         read_again(indexer, due);
-    return due != NULL;
+    return due || index_release_some(indexer->index);
 }
 
 bool indexer_catch_up(struct indexer *indexer, uint64_t ticket, int64_t deadline)
 {
-    if (!first_queued(indexer) && !index_first_due(indexer->index, indexer->keys->values->gone_until))
+    if (!first_queued(indexer) && indexer->index->held_terms.count == 0 &&
+        !index_first_due(indexer->index, indexer->keys->values->gone_until))
         return true;
     bool has_more;
     indexer->work_us -= clock_steady_us();

@@ -36,7 +36,7 @@ double indexer_progress(const struct indexer *indexer);
 
 /* Each works until the deadline, and returns whether it has finished. The keyspace's time must have been set. */
 bool indexer_build(struct indexer *indexer, int64_t deadline);
-/* The queue up to that ticket, and the documents whose keys or fields are due. */
+/* The queue up to that ticket, the documents whose keys or fields are due, and terms that queries held. */
 bool indexer_catch_up(struct indexer *indexer, uint64_t ticket, int64_t deadline);
 /* Brings one document up to date ahead of its turn, and returns it. NULL if the id is free, or is so now. */
 const struct document *indexer_freshen(struct indexer *indexer, uint32_t id);

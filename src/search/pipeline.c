@@ -197,13 +197,19 @@ static void add_to_groups(struct pipeline *pipeline, struct step *step, const st
     buf_free(&name);
 }
 
+static struct group *take_group(struct step *step)
+{
+    struct group *group = step->groups.items[step->given];
+    step->groups.items[step->given] = NULL;
+    map_delete(step->group_by_key, group->name);
+    return group;
+}
+
 static enum progress give_group(struct pipeline *pipeline, struct step *step, struct datum **row)
 {
     if (step->given == step->groups.count)
         return PROGRESS_END;
-    struct group *group = step->groups.items[step->given];
-    step->groups.items[step->given] = NULL;
-    map_delete(step->group_by_key, group->name);
+    struct group *group = take_group(step);
     *row = group->row;
     group->row = NULL;
     for (size_t i = 0; i < step->reducers.count; i++)
@@ -236,6 +242,13 @@ static void hold_row(struct pipeline *pipeline, struct step *step, struct datum 
     pipeline_free_row(pipeline, row);
 }
 
+static struct datum *take_sorted(struct step *step)
+{
+    struct datum *row = step->held.items[step->given].row;
+    step->held.items[step->given].row = NULL;
+    return row;
+}
+
 /* Heapsort, which can pause after any row. */
 static enum progress give_sorted(struct pipeline *pipeline, struct step *step, int64_t deadline, struct datum **row)
 {
@@ -247,8 +260,7 @@ static enum progress give_sorted(struct pipeline *pipeline, struct step *step, i
     }
     if (step->given == step->held.count)
         return PROGRESS_END;
-    *row = step->held.items[step->given].row;
-    step->held.items[step->given].row = NULL;
+    *row = take_sorted(step);
     return PROGRESS_READY;
 }
 
@@ -311,6 +323,21 @@ static enum progress pull(struct pipeline *pipeline, size_t steps, int64_t deadl
 enum progress pipeline_next(struct pipeline *pipeline, int64_t deadline, struct datum **row)
 {
     return pull(pipeline, pipeline->steps.count, deadline, row);
+}
+
+bool pipeline_drain(struct pipeline *pipeline, int64_t deadline)
+{
+    ARRAY_EACH(step, &pipeline->steps) {
+        for (; step->given < step->groups.count + step->held.count; step->given++) {
+            if (matcher_time_is_up(pipeline->matcher, deadline))
+                return false;
+            if (step->kind == STEP_GROUP)
+                free_group(pipeline, step, take_group(step));
+            else
+                pipeline_free_row(pipeline, take_sorted(step));
+        }
+    }
+    return true;
 }
 
 size_t pipeline_total(const struct pipeline *pipeline)

@@ -97,5 +97,7 @@ bool pipeline_parse_step(struct pipeline *pipeline, struct arg_reader *arguments
 /* The row is the caller's. A limit that is exceeded gives PROGRESS_END, with `error` set. */
 enum progress pipeline_next(struct pipeline *pipeline, int64_t deadline, struct datum **row);
 void pipeline_free_row(const struct pipeline *pipeline, struct datum *row);
+/* After the end: frees the rows that a limit has left over, until the deadline. True once all are gone. */
+bool pipeline_drain(struct pipeline *pipeline, int64_t deadline);
 /* The rows so far, before the final sorts and limits. */
 size_t pipeline_total(const struct pipeline *pipeline);

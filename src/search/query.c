@@ -25,9 +25,7 @@ struct query_node *query_new_node(struct query *query, enum query_kind kind, con
 static void free_node(struct query_node *node, struct index *index)
 {
     if (node->kind == QUERY_TERM) {
-        DOC_SET_EACH(id, &node->terms)
-            terms_release(&index->terms, index->terms.by_id.items[id]);
-        doc_set_clear(&node->terms);
+        index_release_terms(index, &node->terms);
         slice_free(node->pattern.text);
         slice_free(node->stem);
     } else if (node->kind == QUERY_VECTOR) {

@@ -1,7 +1,6 @@
 #include "search/reducer.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "base/random.h"
 
@@ -78,11 +77,6 @@ bool reducer_parse(struct reducer *reducer, struct arg_reader *arguments, const 
                (!arguments_left(&list) || arguments_reject(&list, NULL));
     }
     return search_fail(arguments->error, "No such reducer `%.*s`", QUOTED(name));
-}
-
-static int compare_data(const void *a, const void *b, void *context UNUSED)
-{
-    return datum_compare(*(const struct datum *)a, *(const struct datum *)b);
 }
 
 static void add_number(enum reducer_kind kind, struct reduction *reduction, double number)
@@ -165,7 +159,7 @@ size_t reducer_add(const struct reducer *reducer, struct reduction *reduction, c
             add_to_sample(reduction, items[i], (size_t)reducer->amount);
         else if (kind < REDUCE_SUM)
             add_distinct(kind, reduction, items[i], dicts);
-        else if (datum_to_number(items[i], &number))
+        else if (datum_to_number(items[i], &number) && !isnan(number))
             add_number(kind, reduction, number);
         if (before < (kind == REDUCE_DISTINCT ? reduction->count : reduction->values.count))
             grown += datum_memory(items[i]);
@@ -173,13 +167,33 @@ size_t reducer_add(const struct reducer *reducer, struct reduction *reduction, c
     return grown;
 }
 
+/* Quickselect, with random pivots so that no order of the input is slow. The values are numbers, and none is NaN. */
+static double select_rank(struct datum *values, size_t count, size_t rank)
+{
+    for (size_t first = 0, end = count;;) {
+        double pivot = values[first + random_below(end - first)].number;
+        size_t below = first;
+        size_t above = end;
+        for (size_t at = first; at < above;) {
+            double number = values[at].number;
+            size_t place = number < pivot ? below++ : number > pivot ? --above : at;
+            values[at].number = values[place].number;
+            values[place].number = number;
+            at += number <= pivot;
+        }
+        if (rank >= below && rank < above)
+            return pivot;
+        first = rank < below ? first : above;
+        end = rank < below ? below : end;
+    }
+}
+
 /* The least value that at least that share of all is not above. */
 static double quantile(datum_list *values, double share)
 {
     if (values->count == 0)
         return NAN;
-    qsort_r(values->items, values->count, sizeof *values->items, compare_data, NULL);
-    return values->items[(size_t)fmax(ceil(share * (double)values->count), 1) - 1].number;
+    return select_rank(values->items, values->count, (size_t)fmax(ceil(share * (double)values->count), 1) - 1);
 }
 
 struct datum reducer_result(const struct reducer *reducer, struct reduction *reduction)

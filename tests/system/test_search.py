@@ -273,3 +273,20 @@ def test_a_cluster_node_refuses_to_answer_for_its_own_shard_alone(server, start_
     assert node.call("FT._LIST") == [b"i"]
     for command in ("FT.SEARCH i *", "FT.AGGREGATE i *", "FT.INFO i", "FT.DROPINDEX i DD", "FT.CREATE j SCHEMA t TAG"):
         assert "not supported in cluster mode" in str(node.ask(*command.split()))
+
+
+def test_a_large_aggregation_agrees_with_arithmetic(client):
+    client.call("FT.CREATE", "i", "SCHEMA", "n", "NUMERIC", "t", "TEXT")
+    fill(client, 20000)
+    steps = "APPLY @n%5000 AS k GROUPBY 1 @k REDUCE SUM 1 @n AS s SORTBY 2 @s DESC LIMIT 1 2"
+    assert client.call("FT.AGGREGATE", "i", "*", *steps.split()) == [
+        5000,
+        [b"k", b"4999", b"s", b"49996"],
+        [b"k", b"4998", b"s", b"49992"],
+    ]
+    steps = "APPLY @n%100 AS k GROUPBY 0 REDUCE QUANTILE 2 @n 0.25 AS n REDUCE QUANTILE 2 @k 1 AS k"
+    assert client.call("FT.AGGREGATE", "i", "*", *steps.split()) == [1, [b"n", b"5000", b"k", b"99"]]
+    assert client.call("FT.SEARCH", "i", "w'w*9'", "LIMIT", 0, 0, "DIALECT", 2) == [2000]
+    assert client.call("FT.SEARCH", "i", "w'w?*' -word", "DIALECT", 2) == [0]
+    client.call("DEL", *(f"d:{i}" for i in range(20001)))
+    assert info(client)["num_terms"] == 0

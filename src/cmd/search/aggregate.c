@@ -131,7 +131,7 @@ static bool aggregate_step(struct call *call, void *state, int64_t deadline)
     }
     if (pipeline->error.len > 0)
         return call_fail_with(call, &pipeline->error);
-    if (progress == PROGRESS_WAIT)
+    if (progress == PROGRESS_WAIT || (progress == PROGRESS_END && !pipeline_drain(pipeline, deadline)))
         return inquiry_goes_on(&aggregation->inquiry);
     reply_batch(call, aggregation, progress == PROGRESS_READY);
     return false;

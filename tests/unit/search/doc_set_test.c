@@ -82,11 +82,26 @@ static void sets_of_any_sizes_combine(void **state UNUSED)
     }
 }
 
+static void ids_are_added_in_bulk(void **state UNUSED)
+{
+    random_seed(3);
+    static uint32_t ids[20000];
+    for (size_t count = 2; count <= ARRAY_LEN(ids); count *= 10) {
+        struct modelled *model = random_set(random_below(1000));
+        for (size_t i = 0; i < count; i++)
+            model->has[ids[i] = (uint32_t)random_below(ID_COUNT)] = true;
+        doc_set_add_all(&model->set, ids, count);
+        assert_agrees(model);
+        free_model(model);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_set_grows_and_shrinks_through_every_form),
         cmocka_unit_test(sets_of_any_sizes_combine),
+        cmocka_unit_test(ids_are_added_in_bulk),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
