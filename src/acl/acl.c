@@ -58,7 +58,7 @@ static const struct stat_spec acl_stat_table[] = { ACL_STATS(ACL_STAT) };
 struct acl {
     struct acl_user *default_user;
     struct acl_user *nobody;
-    struct map *users;        /* made at the start, when the dicts' hash is settled */
+    struct map *users;        /* created by acl_start(), once the hash function is chosen */
     struct buf declared;      /* the config's `user` lines, until the start */
     bool default_is_included; /* an included config file declares the default user */
     bool file_has_password;   /* the ACL file decides the default user's passwords, whatever `requirepass` says */
@@ -83,7 +83,7 @@ static bool is_open(const struct acl_user *user)
     return user->enabled && user->any_password;
 }
 
-/* The default user, where nothing declares one. */
+/* The default user that applies when no config line or ACL file declares one. */
 static struct acl_user *stock_user(const struct acl *acl)
 {
     const struct slice rules[] = { SLICE("on"), SLICE("~*"), SLICE("&*"), SLICE("+@all") };
@@ -157,7 +157,7 @@ static bool parse_declaration(void *owner, struct slice text, struct buf *error)
     return valid;
 }
 
-/* A default user who follows from `requirepass` is left out, so that editing that option keeps its effect. */
+/* The default user is left out if `requirepass` alone describes it, so that editing that option keeps its effect. */
 static void format_declarations(void *owner, struct buf *out)
 {
     const struct acl *acl = owner;
@@ -238,7 +238,7 @@ static bool prepare_rewrite(void *owner, const struct setting *setting, struct b
            check_lasting_users(acl, buf_slice(&setting->argument_lines), true, error);
 }
 
-/* Takes `user`. One of the same name keeps its address and gets the new rules. */
+/* Takes ownership of `user`. An existing user of that name keeps its address and gets the new rules. */
 static void install(struct acl *acl, struct acl_user *user)
 {
     struct acl_user *present = acl_find_user(acl, slice_of(user->name));

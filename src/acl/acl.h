@@ -1,8 +1,6 @@
 /*
- * The users, what each may do, and the log of refusals. It knows no client.
- *
- * It owns the users. A user keeps its address through changes of its rules and reloads of the file, until it is
- * removed; the listener hears of that first.
+ * The users, their permissions, and the log of refusals. This module knows nothing of clients. It owns the users. A
+ * user keeps its address through rule changes and file reloads. The listener is told before a user is removed.
  */
 #pragma once
 
@@ -18,7 +16,7 @@ void acl_free(struct acl *acl);
 bool acl_start(struct acl *acl, struct buf *error);
 
 struct acl_user *acl_default_user(const struct acl *acl);
-/* A user without a name who may do nothing, for a client whose own was removed. */
+/* A nameless user without permissions, for a client whose user has been removed. */
 struct acl_user *acl_nobody(const struct acl *acl);
 /* The default user has a password or is off. */
 bool acl_login_required(const struct acl *acl);
@@ -36,7 +34,7 @@ enum acl_context {
 /* Adds a refusal to ACL LOG and to the counts in INFO. `client` is a line of CLIENT LIST. */
 void acl_log_denial(struct acl *acl, const struct acl_denial *denial, enum acl_context context, struct slice client);
 
-/* Hears after a user's rules have changed, and before a user is freed. */
+/* Callbacks that run after a user's rules have changed, and before a user is freed. */
 struct acl_listener {
     void (*changed)(void *owner, struct acl_user *user);
     void (*removing)(void *owner, struct acl_user *user);
@@ -46,7 +44,7 @@ void acl_listen(struct acl *acl, struct acl_listener listener);
 
 /* Creates the user if need be. Applies all the rules or none; `error` then has the text of ACL SETUSER's reply. */
 bool acl_set_user(struct acl *acl, struct slice name, size_t count, const struct slice *rules, struct buf *error);
-/* Any user but the default one. */
+/* Returns false for an unknown user and for the default user. */
 bool acl_delete_user(struct acl *acl, struct slice name);
 /* All users by name, in a block for mem_free(). */
 struct acl_user **acl_sorted_users(const struct acl *acl, size_t *count);

@@ -1,4 +1,4 @@
-/* Judges requests against a user's selectors. */
+/* Checks requests against a user's selectors. */
 #include "acl/selector.h"
 #include "base/glob.h"
 #include "base/number.h"
@@ -57,7 +57,7 @@ static void judge_key(void *context, size_t index, unsigned flags)
     deny(verdict, ACL_DENIED_KEY, index);
 }
 
-/* A pattern could match more than the rule that matches its text, so it must be spelled the same. */
+/* A subscription pattern could match channels that a rule does not, so it must equal the rule's text. */
 static bool allows_channel(const struct selector *selector, struct slice channel, bool is_pattern)
 {
     for (size_t i = 0; i < selector->channels.count; i++) {

@@ -46,7 +46,7 @@ void denials_add(struct denials *denials, const struct acl_denial *denial, enum 
     entry->client.len = 0;
     buf_append(&entry->client, slice_head(client, 4 * DENIAL_TEXT_MAX));
     link_remove(&entry->link);
-    ring_append(denials->entries.next, &entry->link); /* before the first */
+    ring_append(denials->entries.next, &entry->link); /* inserts at the front */
 }
 
 void denials_trim(struct denials *denials, size_t keep)

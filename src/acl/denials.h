@@ -1,4 +1,4 @@
-/* The entries of ACL LOG, newest first. A refusal like a recent one only raises that one's count. */
+/* The entries of ACL LOG, newest first. A refusal that repeats a recent one only raises that entry's count. */
 #pragma once
 
 #include "acl/acl.h"

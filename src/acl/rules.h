@@ -1,9 +1,9 @@
-/* Builds users from rules, and spells them as rules again. */
+/* Builds users from ACL rules, and writes users as rules again. */
 #pragma once
 
 #include "acl/user.h"
 
-/* What rules are read against. */
+/* The settings and command table that rules are interpreted with. */
 struct rule_env {
     const struct command_table *commands;
     bool all_channels; /* for a new selector */
@@ -23,7 +23,7 @@ struct rule_fault {
 /* A selector may span several rules. After a failure the user is half changed, so work on a copy. */
 bool user_apply(struct acl_user *user, const struct rule_env *env, size_t count, const struct slice *rules,
                 struct rule_fault *fault);
-/* Makes this the only password. With an empty one, any will do. */
+/* Makes this the user's only password. An empty one means nopass. */
 void user_set_password(struct acl_user *user, struct slice password);
 /* Takes a time that does not depend on how much of a hash matches. */
 bool user_accepts_password(const struct acl_user *user, struct slice password);

@@ -16,10 +16,10 @@ struct password_hash {
 };
 
 struct acl_user {
-    bool unrestricted; /* follows from the first selector */
+    bool unrestricted; /* a cache: the first selector allows everything */
     bool enabled;
     bool any_password;
-    bool skips_sanitizing; /* only reported: payloads are always checked */
+    bool skips_sanitizing; /* only reported, because payloads are always checked */
     char *name;
     struct password_hash *passwords;
     size_t password_count;
@@ -38,7 +38,7 @@ enum acl_reason {
     ACL_REASON_COUNT
 };
 
-/* It points into the request and the user. */
+/* Its slices point into the request and the user, and last no longer than those. */
 struct acl_denial {
     enum acl_reason reason;
     struct slice user;

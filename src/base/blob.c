@@ -3,7 +3,7 @@
 #include "base/mem.h"
 
 enum {
-    /* The taker keeps the whole buffer alive, so little of it may be anything else. */
+    /* Taking a part keeps the whole buffer allocated, so at most this share of the buffer may be unused. */
     CAPACITY_PER_WASTE = 16
 };
 

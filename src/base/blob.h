@@ -14,14 +14,14 @@ struct blob {
     atomic_uint loans;
     bool is_abandoned; /* by the taker, while it was lent */
     size_t capacity;
-    struct slice taken; /* the taker's to change; `ptr` is NULL until there is one */
+    struct slice taken; /* the part that was taken, which its holder may change; `ptr` is NULL until then */
     char bytes[];
 };
 
 struct blob *blob_new(size_t capacity);
 /* Only for its sole holder. It may move, and the taken part with it. */
 struct blob *blob_resize(struct blob *blob, size_t capacity);
-/* Makes the caller a holder. False unless `part` is the first to be asked for, lies inside and nearly fills it. */
+/* Adds the caller as a holder. False if a part was taken before, or unless `part` lies inside and nearly fills it. */
 bool blob_take(struct blob *blob, struct slice part);
 void blob_release(struct blob *blob);
 

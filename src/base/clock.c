@@ -70,7 +70,7 @@ static bool counter_is_steady(void)
 }
 #endif
 
-/* Both clocks at one moment: a reading that was interrupted is taken again. */
+/* Reads the steady clock and the tick counter together, and retries if the thread was interrupted in between. */
 static int64_t read_both(uint64_t *ticks)
 {
     enum {

@@ -89,7 +89,7 @@ static uint64_t multiply_high(uint64_t a, uint64_t b)
 static int pick_scale(int exponent)
 {
     const double log10_of_2 = 0.30102999566398114;
-    const int aim = 87; /* where two scales would do, this first guess decides */
+    const int aim = 87; /* where two scales would fit, this first guess picks one */
     int index = ((int)(-(exponent + aim) * log10_of_2) - FIRST_SCALE) / SCALE_STEP;
     while (exponent + scales[index].exponent + 64 < SCALED_EXPONENT_MIN)
         index++;

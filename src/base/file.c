@@ -12,7 +12,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* Both before the umask. */
+/* Modes of new files and folders, before the umask. */
 enum {
     FILE_MODE = 0644,
     FOLDER_MODE = 0755
@@ -129,7 +129,7 @@ bool file_make_folder(const char *path)
 bool file_sync_folder(const char *path)
 {
     int fd = must_fail() ? -1 : open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    /* EINVAL: this file system has no such thing. */
+    /* EINVAL: this file system cannot sync a folder. */
     bool done = fd >= 0 && (fsync(fd) == 0 || errno == EINVAL);
     file_close(fd);
     return done;

@@ -1,22 +1,22 @@
 /*
- * The file calls on which the data depends. Each gives false, or -1 for a descriptor, with errno set. They are safe on
- * any thread and in a forked child, and tests can make them fail.
+ * File calls that the safety of the data depends on. Each returns false, or -1 for a descriptor, with errno set. They
+ * are safe on any thread and in a forked child, and tests can make them fail.
  */
 #pragma once
 
 #include "base/buf.h"
 
-/* Both open for appending. The first makes the file or empties it; the second needs it to be there. */
+/* Both open for appending. file_create() creates or empties the file; file_open_end() needs it to exist. */
 int file_create(const char *path);
 int file_open_end(const char *path);
-/* Takes what was written off the front of `bytes`, which is everything on success. */
+/* Advances `bytes` past what was written, which is all of it on success. */
 bool file_write(int fd, struct slice *bytes);
 bool file_sync(int fd);
 /* Asks the disk to begin on what has been written, so that a later sync has little left to do. */
 void file_begin_sync(int fd);
 bool file_truncate(const char *path, size_t size);
 bool file_rename(const char *from, const char *to);
-/* True also if the folder is there. */
+/* Also returns true if the folder exists already. */
 bool file_make_folder(const char *path);
 /* Makes the names in a folder durable. */
 bool file_sync_folder(const char *path);

@@ -24,7 +24,7 @@ static bool class_accepts(struct slice pattern, size_t *at, unsigned char wanted
     return found != negated;
 }
 
-/* Does the item at `*at`, which is no star, stand for this byte? Moves past the item. */
+/* Does the pattern item at `*at`, which is not a star, match this byte? Moves past the item. */
 static inline bool item_accepts(struct slice pattern, size_t *at, unsigned char wanted, bool any_case)
 {
     char item = pattern.ptr[(*at)++];
@@ -37,7 +37,7 @@ static inline bool item_accepts(struct slice pattern, size_t *at, unsigned char 
     return fold(item, any_case) == wanted;
 }
 
-/* On a mismatch only the latest star takes one more byte: whatever an earlier star could take, this one can too. */
+/* On a mismatch only the latest star takes one more byte. Backtracking to an earlier star could match nothing more. */
 static inline bool match(struct slice pattern, struct slice text, bool any_case)
 {
     size_t at = 0;

@@ -23,9 +23,9 @@
 enum {
     TRIES_MAX = 3,
     FORK_WAIT_MAX_MS = 2000,
-    /* Fewer split pieces than this slow a fork by under a millisecond. */
+    /* With fewer split huge pages than this, a fork is slowed by under a millisecond. */
     FORK_WAIT_PIECES = 16,
-    /* The loop cannot map memory during such a step. */
+    /* Kept small, because the event loop cannot map memory while a step runs. */
     POPULATE_STEP = 64 * KIB,
     /* The server is busy if it serves clients this often in one period. */
     PERIOD_MS = 20,
@@ -50,11 +50,11 @@ struct piece {
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
 static struct {
-    struct piece *pieces; /* by falling address, the order in which the kernel hands them out */
+    struct piece *pieces; /* sorted by falling address, the order in which the kernel maps them */
     size_t count;
     size_t capacity;
     size_t in_state[PIECE_STATES];
-    size_t next; /* where the search for a waiting one goes on */
+    size_t next; /* where the search for an unmerged piece resumes */
     bool enabled;
     bool has_child;
     int64_t fork_waits_until_ms; /* 0 unless a fork has asked since the last child */
@@ -149,7 +149,7 @@ static void warm_a_page(void)
     madvise(huge.scratch, HUGE_PAGE_SIZE, MADV_DONTNEED);
 }
 
-/* The range is open to huge pages only meanwhile, or the kernel would later refill what pages_release() hands back. */
+/* Huge pages are allowed only during the call. Otherwise the kernel would later refill what pages_release() frees. */
 static bool collapse(char *start)
 {
     warm_a_page();

@@ -13,7 +13,7 @@
 
 #define HUGE_PAGE_SIZE (2 * MIB)
 
-/* Off at first. Stays off where the machine's administrator has said "never". Turning it off splits nothing. */
+/* Off by default, and stays off if transparent huge pages are set to "never". Turning it off splits no pages. */
 void huge_enable(bool enabled);
 /* Main thread only. `start` is aligned to a huge page, and a part of one at the end is left out. */
 void huge_want(void *start, size_t size);
@@ -21,9 +21,11 @@ void huge_want(void *start, size_t size);
  * huge_may_prepare(). */
 void huge_prepare(void *start, size_t size);
 bool huge_may_prepare(void);
-/* Any thread. Takes back every huge page that the range touches. */
+/* Any thread. Cancels huge_want() for every huge page that the range touches. */
 void huge_forget(void *start, size_t size);
-/* Merging would copy what a child shares, so it waits. Writes meanwhile split pages, so afterwards all are redone. */
+/*
+ * Merging waits while a child lives, since it would copy shared pages. Afterwards, pages that writes split are merged.
+ */
 void huge_set_child(bool alive);
 /* Call whenever a client has been served. */
 void huge_note_activity(void);

@@ -189,7 +189,7 @@ static size_t write_escaped(char *out, struct slice message, bool is_quoted)
     return size;
 }
 
-/* The file is opened for each line, so that it can be rotated without a signal. Failing that, standard error serves. */
+/* The file is opened for each line, so rotation needs no signal. If that fails, the line goes to standard error. */
 static void emit(struct slice line)
 {
     const char *path = paths[current_path];

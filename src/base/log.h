@@ -45,7 +45,8 @@ bool log_set_file(const char *path);
 /* The letter after the process id: M for a primary, S for a replica, C for a child. */
 void log_set_role(char role);
 
-/* Also hands each message, escaped and without prefix or newline, to `copy`, on whatever thread logs. NULL ends that.
+/*
+ * Also passes each message, escaped and without prefix or newline, to `copy`, on the thread that logs. NULL stops it.
  */
 typedef void log_copy(void *owner, enum log_level level, struct slice message);
 /* Call it while no other thread runs. */

@@ -32,6 +32,6 @@ size_t mem_machine_total(void);
 bool mem_allows_huge_pages(void);
 /* Hands unused pages back to the kernel now. */
 void mem_purge(void);
-/* From now on a thread does that little by little. A fork ends it in the child. */
+/* Starts a thread that returns unused pages to the kernel gradually. A forked child does not have it. */
 void mem_purge_in_background(void);
 const char *mem_allocator_name(void);

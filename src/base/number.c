@@ -11,8 +11,8 @@
 #include "base/mem.h"
 
 enum {
-    SAFE_DIGITS = 19,       /* so many digits cannot overflow 64 bits */
-    EXACT_DIGITS = DBL_DIG, /* so many digits are exact in a double */
+    SAFE_DIGITS = 19,       /* this many digits cannot overflow 64 bits */
+    EXACT_DIGITS = DBL_DIG, /* this many digits are exact in a double */
     SHORT_TEXT = 64,
     /* Scientific notation starts past these. */
     PLAIN_TRAILING_ZEROS = 7,

@@ -4,7 +4,7 @@
 #include "base/buf.h"
 #include "base/number.h"
 
-/* "64mb" or "75%". Whichever it is not comes out as 0. */
+/* Parses "64mb" into `bytes` or "75%" into `percent`. The other is set to 0. */
 static inline bool parse_bytes_or_share(struct slice text, int64_t *bytes, int *percent)
 {
     *bytes = 0;

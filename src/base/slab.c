@@ -55,7 +55,7 @@ struct page {
 struct chunk {
     struct page pages[CHUNK_PAGES];
     uint32_t pages_in_use;
-    uint32_t pages_resident; /* those and the spare ones */
+    uint32_t pages_resident; /* pages in use and spare pages */
 };
 
 _Static_assert(sizeof(struct chunk) % 8 == 0, "the objects behind the header must be aligned");
@@ -345,7 +345,7 @@ static void release_page(struct page *page)
     pages_release(page_start(first) + first_offset(first), siblings * PAGE_SIZE - first_offset(first));
 }
 
-/* Returns how many pages that took. */
+/* Returns the number of pages released. */
 static size_t release_oldest_spare(void)
 {
     struct page *page = CONTAINER_OF(slabs.spare.next, struct page, link);

@@ -37,7 +37,7 @@ struct slab_usage {
     size_t emptied;
 };
 struct slab_usage slab_usage(void);
-/* The first of those, from any thread. */
+/* slab_usage().live, from any thread. */
 size_t slab_live_bytes(void);
 /* Hands a bounded number of empty pages back to the kernel. True if there are more. */
 bool slab_trim(void);

@@ -36,7 +36,7 @@ static inline bool slice_equal(struct slice a, struct slice b)
     return a.len == b.len && (a.len == 0 || memcmp(a.ptr, b.ptr, a.len) == 0);
 }
 
-/* The same, without a call for 8 to 16 bytes, which many keys have. */
+/* slice_equal() without a function call for 8 to 16 bytes, a common length of keys. */
 static inline bool slice_equal_short(struct slice a, struct slice b)
 {
     uint64_t words[4];

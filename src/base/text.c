@@ -19,7 +19,7 @@ static int hex_value(char c)
     return c >= 'a' && c <= 'f' ? c - 'a' + 10 : -1;
 }
 
-/* Takes one byte, or one escape of those that the quote allows, off `rest`. */
+/* Consumes one byte from `rest`, or one escape sequence that this kind of quote allows. */
 static char take_quoted_byte(struct slice *rest, char quote)
 {
     const char *at = rest->ptr;

@@ -16,7 +16,7 @@ struct worker {
     const char *name;
     pthread_t thread;
     bool started;
-    pthread_mutex_t mutex; /* guards the rest */
+    pthread_mutex_t mutex; /* guards the other fields */
     pthread_cond_t changed;
     struct link jobs;
     size_t pending;
@@ -37,7 +37,7 @@ static void *work(void *argument)
 {
     struct worker *worker = argument;
     pthread_setname_np(pthread_self(), worker->name);
-    /* A batch thread that wakes does not push the loop off its core. */
+    /* Under SCHED_BATCH, waking this thread does not preempt the event loop. */
     pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){ 0 });
     pthread_mutex_lock(&worker->mutex);
     while (worker->pending > 0 || !worker->ending) {
@@ -74,7 +74,7 @@ bool worker_start(struct worker *worker)
 
 void worker_submit(struct worker *worker, void (*job)(void *argument), void *argument)
 {
-    /* With no thread to be had, late is better than never. */
+    /* If no thread can be started, the job runs on the caller's thread. */
     if (!worker->started && !worker_start(worker)) {
         job(argument);
         return;

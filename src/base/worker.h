@@ -15,7 +15,7 @@ void worker_free(struct worker *worker);
 bool worker_start(struct worker *worker);
 /* If no thread can be started, the job runs at once. */
 void worker_submit(struct worker *worker, void (*job)(void *argument), void *argument);
-/* Jobs waiting or running. */
+/* The number of jobs that are waiting or running. */
 size_t worker_pending(struct worker *worker);
-/* Waits until there are none. */
+/* Waits until all jobs have finished. */
 void worker_drain(struct worker *worker);

@@ -10,15 +10,15 @@ struct line {
     struct link link;
     struct link places;
     struct queue *queue;
-    struct slice group; /* in all but the queue's open line */
+    struct slice group; /* the consumer group; empty in the queue's `open` line */
 };
 
-/* All who wait for one key. Each consumer group has a line of its own, and everyone else is in the open one. */
+/* All clients that wait for one key. Each consumer group has a line of its own, and all other clients are in `open`. */
 struct queue {
     struct link lines; /* those that are not empty */
     struct line open;
     struct map *groups;  /* name -> line; made on first use */
-    struct link changed; /* listed while its waiters have yet to look */
+    struct link changed; /* linked while the key has changed and its waiters have not run */
     struct slice key;
     int db;
     bool being_served;
@@ -338,7 +338,7 @@ static void serve_line(struct blocking *blocking, const struct line *line, block
         if (retry(owner, client, wait->waited.command, wait->waited.argc, wait->waited.argv))
             blocking_finish(blocking, client);
         else if (!is_open(line))
-            return; /* the group has nothing for those behind either */
+            return; /* the group has no entries for later waiters either */
     }
 }
 

@@ -1,6 +1,6 @@
 /*
- * Clients that wait. One waits either for keys, first come first served, or for whatever its suspender has in mind.
- * Either way its further input stays unread until the wait ends.
+ * Clients that wait: either blocked on keys, first come first served, or suspended by a module for its own purpose. In
+ * both cases a client's further input stays unread until the wait ends.
  */
 #pragma once
 
@@ -14,7 +14,10 @@ struct key_wait {
     const struct slice *keys;
     size_t key_count;
     enum value_type type; /* the command runs again when one of the keys changes and has this type */
-    /* If it reads for this consumer group, it runs again at any change, but not behind a rival who got nothing. */
+    /*
+     * Set if the command reads for a consumer group. It then runs again on any change of a key, unless an earlier
+     * waiter of that group has just got nothing.
+     */
     const struct slice *group;
     int64_t timeout_ms; /* from now; 0: for ever */
     int64_t recheck_ms; /* unless 0, it also runs again this often, since time alone can give it an answer */
@@ -55,7 +58,7 @@ void blocking_interrupt_all(struct blocking *blocking, const char *error);
 /* For a waiting client whose output has all been sent. */
 void blocking_output_sent(const struct client *client);
 
-/* The rest is for exec. */
+/* The functions below are for src/exec. */
 
 /* A command that waited, with the time that it ran before and during the wait. */
 struct waited_command {

@@ -1,5 +1,4 @@
-/* The broadcast mode of tracking: who listens to which key prefixes, and the changed keys that they have yet to hear.
- */
+/* The broadcast mode of tracking: which clients listen to which key prefixes, and the changed keys not yet sent. */
 #pragma once
 
 #include "client/topic_table.h"
@@ -7,7 +6,7 @@
 struct broadcast;
 
 struct broadcast *broadcast_new(struct dict_env *dicts);
-/* After its listeners are gone. */
+/* Call after all listeners have left. */
 void broadcast_free(struct broadcast *broadcast);
 size_t broadcast_prefix_count(const struct broadcast *broadcast);
 
@@ -24,7 +23,7 @@ bool broadcast_note_change(struct broadcast *broadcast, struct slice key, uint64
 
 struct changed_key {
     struct slice name;
-    uint64_t writer; /* 0 if there were several */
+    uint64_t writer; /* the client that changed it; 0 if several did */
 };
 typedef void broadcast_sender(void *context, struct client *listener, const struct changed_key *keys, size_t count);
 /* Hands each listener of each prefix the keys noted for it, sorted and without repeats, and forgets them. */

@@ -28,7 +28,7 @@ enum client_flag {
     CLIENT_REPLY_SKIP_NEXT = 1 << 14, /* for the next one */
     CLIENT_NO_EVICT = 1 << 15,
     CLIENT_NO_TOUCH = 1 << 16,
-    CLIENT_HAD_ITS_TURN = 1 << 17,      /* it has just been sent a long reply */
+    CLIENT_HAD_ITS_TURN = 1 << 17,      /* it has just been sent a long reply, so others go first */
     CLIENT_RUNNING = 1 << 18,           /* one of its commands is running */
     CLIENT_CLOSE_AFTER_REPLY = 1 << 19, /* set by a handler, such as QUIT's */
     CLIENT_POSTPONED = 1 << 20,         /* suspended until a pause ends */
@@ -37,7 +37,7 @@ enum client_flag {
     CLIENT_IMPORT_SOURCE = 1 << 28,
     CLIENT_BACKED_UP = 1 << 30, /* its requests wait until it has read more of its replies */
 
-    /* Their commands were accepted once already, so nothing refuses them and no deadline hides a key from them. */
+    /* Clients that replay commands accepted elsewhere. Nothing refuses those, and expired keys stay visible to them. */
     CLIENT_REPLAYS = CLIENT_PRIMARY | CLIENT_LOG,
 };
 
@@ -66,7 +66,7 @@ struct client {
     uint64_t share_ns;       /* how long its requests have run in this turn */
     const struct command_slot *last_command;
     uint64_t commands_run;
-    int64_t last_active_ms; /* wall clock, like the next */
+    int64_t last_active_ms; /* wall clock, as is the next field */
     int64_t created_ms;
     int64_t write_offset; /* the replication offset after its last write, for WAIT and WAITAOF */
     uint64_t id;
@@ -115,6 +115,6 @@ size_t client_reply_room(const struct client *client);
 size_t client_memory(const struct client *client);
 void client_count_queued(struct client *client, size_t bytes);
 
-/* Only marks it: the pointer is good until the close hooks run. If its own command is running, the reply still goes. */
+/* Only marks the client: the pointer is valid until the close hooks run. A command of its own still gets its reply. */
 void client_close(struct client *client);
 bool client_is_closing(const struct client *client);

@@ -7,9 +7,9 @@
 struct clients;
 
 struct clients *clients_new(struct registry *registry, struct dict_env *dicts);
-/* Fits the limit on open files to maxclients, or else the other way round. */
+/* Raises the limit on open files to fit maxclients. If that fails, lowers maxclients. */
 bool clients_start(struct clients *clients, struct buf *error);
-/* After net_free(), which closes them. */
+/* Call after net_free(), which closes the connections. */
 void clients_free(struct clients *clients);
 
 /* Makes the client of a connection. */

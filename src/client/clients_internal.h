@@ -59,7 +59,7 @@ void client_limits_register(struct clients *clients, struct registry *registry);
 void client_check_output(struct client *client);
 /* Closes a client that is far past client-buffer-guard and yet is to get more. */
 void client_check_guard(struct client *client);
-/* A reply's may_grow. Closes a client whom that many more bytes would take past a limit. */
+/* The `may_grow` callback of a reply. Closes the client if that many more bytes would pass a limit. */
 bool client_reply_may_grow(void *owner, size_t bytes);
 
 void clients_measure_machine(struct clients *clients);

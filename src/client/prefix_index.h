@@ -18,7 +18,7 @@ struct prefix_index *prefix_index_new(struct dict_env *dicts);
 void prefix_index_free(struct prefix_index *index);
 
 void prefix_index_add(struct prefix_index *index, struct slice prefix, struct link *item);
-/* With the prefix that it was added under. */
+/* `prefix` must be the one that the item was added with. */
 void prefix_index_remove(struct prefix_index *index, struct slice prefix, struct link *item);
 
 /* Shorter prefixes come first. A visitor must not add or remove items. */

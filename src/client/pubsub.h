@@ -19,10 +19,10 @@ enum topic_kind {
 struct pubsub;
 
 struct pubsub *pubsub_new(struct registry *registry, struct dict_env *dicts, struct clients *clients);
-/* After its subscribers are gone. */
+/* Call after all subscribers have left. */
 void pubsub_free(struct pubsub *pubsub);
 
-/* Neither minds if it is so already. */
+/* Both do nothing if the client is already in that state. */
 void pubsub_subscribe(struct pubsub *pubsub, struct client *client, enum topic_kind kind, struct slice name);
 void pubsub_unsubscribe(struct pubsub *pubsub, struct client *client, enum topic_kind kind, struct slice name);
 
@@ -40,5 +40,5 @@ size_t pubsub_subscriber_count(const struct pubsub *pubsub, enum topic_kind kind
 /* One client's subscriptions. */
 size_t pubsub_subscription_count(const struct client *client, enum topic_kind kind);
 void pubsub_each_subscription(const struct client *client, topic_visitor *visit, void *context);
-/* The name of its oldest one of that kind, which must exist. It lasts until that subscription ends. */
+/* The name of the client's oldest subscription of that kind, which must exist. It lasts as long as the subscription. */
 struct slice pubsub_oldest_subscription(const struct client *client, enum topic_kind kind);

@@ -7,7 +7,7 @@
 #include "client/clients.h"
 #include "ds/dict.h"
 
-/* One key. It has one block of its own, and a second once it has had two readers. */
+/* One tracked key. It takes one allocation, and a second once it has had two readers. */
 struct read_key {
     struct dict_link link;
     uint32_t count;
@@ -23,7 +23,7 @@ struct read_table;
 struct read_table *read_table_new(struct dict_env *dicts, struct clients *clients);
 void read_table_free(struct read_table *table);
 size_t read_table_key_count(const struct read_table *table);
-/* Pairs of a key and a reader. */
+/* The number of pairs of a key and a reader. */
 size_t read_table_item_count(const struct read_table *table);
 
 void read_table_add(struct read_table *table, struct slice name, uint64_t reader);

@@ -25,7 +25,7 @@ struct member {
 
 /* The label is any number by which the owner tells its tables apart. */
 struct topic_table *topic_table_new(struct dict_env *dicts, int label);
-/* After its members have left. */
+/* Call after all members have left. */
 void topic_table_free(struct topic_table *table);
 
 int topic_table_label(const struct topic_table *table);

@@ -7,7 +7,7 @@
 
 #define BUFFER_KEEP_MAX (64 * KIB)
 
-/* How many keys past the limit are evicted at a time, besides one for each key that is added. */
+/* How many keys beyond the limit are evicted per call, in addition to one for each key that is added. */
 enum {
     EVICTIONS_PER_COMMAND = 100,
     EVICTIONS_PER_TICK = 2000
@@ -159,7 +159,7 @@ const struct tree *tracking_prefixes(const struct client *client)
     return client->tracker ? &client->tracker->sorted_prefixes : &none;
 }
 
-/* Among prefixes that do not overlap each other, only a neighbour can. The empty one may stand beside any. */
+/* The client's prefixes do not overlap, so only a neighbour in sorted order can. The empty prefix is exempt. */
 const struct slice *tracking_overlapping_prefix(const struct client *client, struct slice prefix)
 {
     const struct tree *sorted = tracking_prefixes(client);

@@ -24,7 +24,7 @@ struct tracking;
 
 struct tracking *tracking_new(struct registry *registry, struct dict_env *dicts, struct clients *clients,
                               struct keyspace *keyspace);
-/* After its clients are gone. */
+/* Call after all tracking clients have left. */
 void tracking_free(struct tracking *tracking);
 
 /* Starts tracking, or replaces the flags and the redirect (a client's id, or 0). TRACKING_BROADCAST cannot change. */
@@ -34,13 +34,13 @@ void tracking_disable(struct tracking *tracking, struct client *client);
 void tracking_add_prefix(struct tracking *tracking, struct client *client, struct slice prefix);
 void tracking_make_exception(struct client *client);
 
-/* 0 if it does not track. */
+/* Returns 0 if the client does not track. */
 unsigned tracking_flags(const struct client *client);
 /* As CLIENT GETREDIR says: -1 if it does not track, 0 if it gets its own messages. */
 int64_t tracking_redirect(const struct client *client);
 /* Its prefixes in order, as struct slice. */
 const struct tree *tracking_prefixes(const struct client *client);
-/* One of them that starts with `prefix`, or that `prefix` starts with; or NULL. */
+/* One of the client's prefixes that starts with `prefix`, or that `prefix` starts with; or NULL. */
 const struct slice *tracking_overlapping_prefix(const struct client *client, struct slice prefix);
 
 /* For NOLOOP: where to find the outermost client whose command is running. Needed before any key changes. */
@@ -48,10 +48,10 @@ void tracking_set_writer_source(struct tracking *tracking, struct client *const 
 /* Sends what is queued, when the outermost command ends. */
 void tracking_flush(struct tracking *tracking);
 
-/* For an outermost client with CLIENT_TRACKING: after each read-only command, nested ones too. */
+/* Call after each read-only command, nested ones too, when the outermost client has CLIENT_TRACKING. */
 void tracking_note_read(struct tracking *tracking, struct client *client, const struct command *row, size_t argc,
                         const struct slice *argv);
-/* For the same: after each command that is not nested. */
+/* Call after each command of such a client that is not nested. */
 void tracking_command_done(struct tracking *tracking, struct client *client, const struct command_slot *command);
-/* Works off a table that is over a newly lowered limit. */
+/* Evicts some keys if the table is over its limit, as after that was lowered. */
 void tracking_tick(struct tracking *tracking);

@@ -17,7 +17,7 @@ struct watch_stats {
 #define WATCH_STAT(...) STAT_ROW(struct watch_stats, __VA_ARGS__)
 static const struct stat_spec watch_stat_table[] = { WATCH_STATS(WATCH_STAT) };
 
-/* A member's mark says that its key is stored yet due, and has been so for as long as it was watched. */
+/* A member's mark means that its key has been expired, but not yet removed, ever since it was watched. */
 struct watch {
     struct watch_stats stats;
     struct keyspace_listener listener; /* listens while any client watches */
@@ -124,7 +124,7 @@ size_t watch_count(const struct client *client)
     return client->watched ? client->watched->count : 0;
 }
 
-/* Its watch has done its work, so it leaves the list that writes walk. The client still counts it. */
+/* A broken watch leaves the list that writes walk. It stays in the client's own list. */
 static void break_watch(struct member *member)
 {
     member->client->flags |= CLIENT_WATCH_BROKEN;

@@ -11,13 +11,13 @@ struct watch;
 
 struct watch *watch_new(struct registry *registry, struct dict_env *dicts, struct clients *clients,
                         struct keyspace *keyspace);
-/* After its watchers are gone. */
+/* Call after all watching clients have left. */
 void watch_free(struct watch *watch);
 
 /* In the client's current database. */
 void watch_add(struct watch *watch, struct client *client, struct slice key);
 /* Ends all its watches and clears CLIENT_WATCH_BROKEN. */
 void watch_forget(struct watch *watch, struct client *client);
-/* Has one of its keys changed, or come due? */
+/* Has one of the client's watched keys changed or expired? */
 bool watch_is_broken(const struct watch *watch, const struct client *client);
 size_t watch_count(const struct client *client);

@@ -4,7 +4,7 @@
 
 enum {
     LEAST_BULK_BYTES = sizeof "$0\r\n\r\n" - 1,
-    /* Picks with repeats are made this many at a time, so that a reply that grows too long is given up soon. */
+    /* Picks with repeats are made in batches of this size, so that an overlong reply is noticed early. */
     PICK_BATCH = 16384,
     /* A reply of picks that reaches this size has its final size worked out before it grows further. */
     MEASURE_FROM = 16 * MIB,

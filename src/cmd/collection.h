@@ -19,7 +19,7 @@ bool call_signed_count(struct call *call, struct slice text, int64_t *value);
 struct multi_pop {
     const struct slice *keys;
     size_t key_count;
-    size_t end; /* which of the two words it was */
+    size_t end; /* the index of the END word among the two choices */
     int64_t count;
 };
 /* `index` is that of numkeys. */
@@ -40,7 +40,7 @@ struct picks {
 typedef void picker(struct picks *picks, size_t count);
 /* False if the reply has grown too long, and the element must be left out. */
 bool picks_admit(struct picks *picks);
-/* The whole of such a command. `keyword` may be NULL. */
+/* Implements such a command in full. `keyword` may be NULL. */
 void reply_random_picks(struct call *call, enum value_type type, const char *keyword, picker *pick);
 
 /* Reports the removal of all `count` elements and deletes the key, so that a big value is freed in the background. */

@@ -59,7 +59,7 @@ bool deadline_option_take(struct deadline_option *option, unsigned allowed, cons
     }
     if (!(taken.choice & allowed))
         return false;
-    /* Of a repeated time, Valkey rewrites only the last as PXAT. */
+    /* If the time option is repeated, Valkey rewrites only the last one as PXAT. */
     bool form_fits = option->form == taken.form || (call->client->flags & CLIENT_REPLAYS);
     if (option->choice != DEADLINE_UNSAID && (option->choice != taken.choice || !form_fits))
         return false;

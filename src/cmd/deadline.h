@@ -44,7 +44,7 @@ enum deadline_condition {
     DEADLINE_GT = 1 << 2,
     DEADLINE_LT = 1 << 3,
 };
-/* 0 if the word is none of the four. */
+/* Returns 0 unless the word is NX, XX, GT or LT. */
 unsigned deadline_condition_from_keyword(struct slice word);
 /* May `current`, which may be NO_DEADLINE, become `wanted`? */
 bool deadline_conditions_allow(unsigned conditions, int64_t current, int64_t wanted);

@@ -6,7 +6,7 @@
 
 enum {
     DEFAULT_COUNT = 10,
-    /* Bounds a call on a sparse table. */
+    /* Bounds the work of one call on a sparse table. */
     STEPS_PER_ELEMENT = 10,
     HEADER_MAX = 128,
 };

@@ -33,9 +33,9 @@ bool scan_offer(struct scan *scan, struct slice name);
 /* Adds what goes with that name: a field's value, or a score as text. */
 void scan_add(struct scan *scan, struct slice bytes);
 
-/* The whole of "COMMAND key cursor [option ...]". The step's `source` is the key's `struct value`. */
+/* Implements "COMMAND key cursor [option ...]". The step's `source` is the key's `struct value`. */
 void scan_collection(struct call *call, enum value_type type, unsigned extras, scan_step *step);
-/* The whole of SCAN. The step's `source` is the database. */
+/* Implements SCAN. The step's `source` is the database. */
 void scan_database(struct call *call, scan_step *step);
 
 /* The parts of those two, for a command with another kind of cursor. */

@@ -1,4 +1,4 @@
-/* The words that steer a shutdown, as SHUTDOWN and the options for signals spell them. */
+/* The flags of a shutdown, as written in SHUTDOWN and in the shutdown-on-* options. */
 #pragma once
 
 #include "base/buf.h"

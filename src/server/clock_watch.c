@@ -10,7 +10,7 @@ enum {
     UNDISTURBED_MS = 10,
 };
 
-/* A reading during which the process did not run is taken again. */
+/* Retries if the thread was descheduled between reading the two clocks. */
 static int64_t read_offset_ms(void)
 {
     for (;;) {

@@ -8,5 +8,5 @@ struct clock_watch {
 };
 
 struct clock_watch clock_watch_start(void);
-/* Before each look for idle clients. */
+/* Call before each check for idle clients. */
 void clock_watch_check(struct clock_watch *watch, struct clients *clients);

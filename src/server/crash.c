@@ -74,7 +74,7 @@ void crash_report_enable(bool enabled)
 {
     struct sigaction action = { .sa_handler = SIG_DFL };
     if (enabled) {
-        /* Its first call loads a library, which a signal handler must not do. */
+        /* The first call of backtrace() loads a library, which a signal handler must not do. */
         void *frame;
         backtrace(&frame, 1);
         provide_handler_stack();

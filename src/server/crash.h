@@ -1,7 +1,9 @@
-/* Logs a report with a stack trace when the process crashes. The signal then takes its course, core dump included. */
+/*
+ * Logs a report with a stack trace when the process crashes. The signal is then raised again, so a core dump follows.
+ */
 #pragma once
 
 #include "base/macros.h"
 
-/* From the main thread, whose stack may then overflow and still be reported. */
+/* Call from the main thread. That gets an alternate signal stack, so that its stack overflows are reported too. */
 void crash_report_enable(bool enabled);

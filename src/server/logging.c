@@ -42,7 +42,7 @@ struct logging_options {
 
 struct logging {
     struct logging_options options;
-    /* Copies, since there is logging after the registry has gone. */
+    /* Copies of options, because messages are still logged after the registry is freed. */
     char *syslog_ident;
     char *syslog_socket;
 };

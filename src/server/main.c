@@ -1,4 +1,4 @@
-/* The program: runs one of the tools, or else configures the server and takes it through its life. */
+/* The program's entry: runs one of the tools, or else configures, starts and stops the server. */
 #include <stdio.h>
 #include <stdlib.h>
 

@@ -1,4 +1,4 @@
-/* A feature's place in the server's life. server/server.c lists the parts in the order in which they come up. */
+/* The steps by which a feature is created, started and stopped. server/server.c lists the parts in starting order. */
 #pragma once
 
 #include "cmd/services.h"
@@ -17,6 +17,6 @@ struct part {
     void (*tick)(struct services *services);
     /* Before the process exits, in reverse order, also after a failed start-up: ends children, removes files. */
     void (*stop)(struct services *services);
-    /* Frees the modules, in reverse order, after all clients are gone. Only builds that look for leaks bother. */
+    /* Frees the modules, in reverse order, after all clients are gone. Only builds that check for leaks run it. */
     void (*destroy)(struct services *services);
 };

@@ -1,4 +1,4 @@
-/* What lets an operator see inside the server and steer it. */
+/* Administration and diagnostics: identity, shutdown, the slow log, latency events and MONITOR. */
 #include "cmd/admin/modules.h"
 #include "control/admin.h"
 #include "control/shutdown.h"

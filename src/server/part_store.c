@@ -1,4 +1,4 @@
-/* What every other part stands on: the loop, the command table, the keyspace and the clients. */
+/* The modules that every other part needs: the loop, the command table, the keyspace and the clients. */
 #include "base/mem.h"
 #include "keyspace/evict.h"
 #include "server/part.h"

@@ -9,7 +9,7 @@ extern const struct part cluster_mode_part, cluster_part, store_part, gauges_par
     messaging_part, service_part, threads_part, tls_part, metrics_part, scripting_part, search_part, persistence_part,
     replication_part;
 
-/* Each may use those before it. */
+/* A part may use the parts before it. */
 static const struct part *const parts[] = {
     &cluster_mode_part, &store_part,   &gauges_part,      &admin_part,       &access_part,
     &messaging_part,    &service_part, &threads_part,     &tls_part,         &metrics_part,
@@ -29,7 +29,7 @@ enum {
 struct server {
     struct services services;
     struct upkeep *upkeep;
-    size_t started; /* parts, counting one that failed to */
+    size_t started; /* the number of parts started, including one that failed */
 };
 
 static void tick(void *owner)

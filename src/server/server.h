@@ -1,4 +1,4 @@
-/* Takes the parts through their lives, in order, and ticks them. */
+/* Creates, starts, ticks and stops the parts in order. */
 #pragma once
 
 #include "server/part.h"
@@ -8,7 +8,7 @@ struct server;
 /* Creates every part. Read the config into the services' registry next. */
 struct server *server_new(void);
 struct services *server_services(struct server *server);
-/* Each returns false with the cause in `error`. Clients are answered, with -LOADING, during the second. */
+/* Each returns false with the cause in `error`. During server_load(), clients are answered with -LOADING. */
 bool server_start(struct server *server, struct buf *error);
 /* Instead of that, for checking files: readies the server to hold data, and nothing else. */
 bool server_start_offline(struct server *server, struct buf *error);

@@ -1,4 +1,6 @@
-/* The INFO fields that belong to no feature: the sections server, cpu, commandstats and cluster. */
+/*
+ * The INFO fields that belong to no feature, such as the server's identity, its CPU time and the commands' statistics.
+ */
 #pragma once
 
 #include "cmd/services.h"

@@ -20,7 +20,7 @@ struct signals {
 
 void signals_prepare(void)
 {
-    /* The first two become errors of the call that caused them. */
+    /* With SIGPIPE and SIGXFSZ ignored, the call that caused them fails with an error instead. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
     signal(SIGHUP, SIG_IGN);

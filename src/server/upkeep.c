@@ -9,7 +9,7 @@
 
 enum {
     HZ_MAX = 500,
-    PERIOD_MAX_MS = 100, /* whatever hz says, so that keys go on time */
+    PERIOD_MAX_MS = 100, /* whatever hz says, so that keys expire on time */
 };
 
 static bool apply_hz(void *owner, struct buf *error);

@@ -9,7 +9,7 @@
 struct call;
 
 enum command_flag {
-    /* Those that COMMAND INFO shows. */
+    /* Flags that COMMAND INFO shows. */
     CMD_WRITE = 1 << 0,
     CMD_READONLY = 1 << 1,
     CMD_DENYOOM = 1 << 2,
@@ -28,8 +28,8 @@ enum command_flag {
     CMD_NO_ASYNC_LOADING = 1 << 15,
     CMD_NO_MULTI = 1 << 16,
     CMD_ALLOW_BUSY = 1 << 17,
-    /* Those that only the server sees. */
-    CMD_MAY_REPLICATE = 1 << 18,    /* no write, yet may feed replicas, so a write pause holds it */
+    /* Flags that only the server uses. */
+    CMD_MAY_REPLICATE = 1 << 18,    /* not a write, but may reach replicas, so a write pause holds it */
     CMD_WHILE_SUBSCRIBED = 1 << 19, /* allowed on a subscribed RESP2 connection */
     CMD_NOT_QUEUED = 1 << 20,       /* runs at once inside MULTI */
     CMD_RUNS_OTHERS = 1 << 21,      /* EXEC and scripts: only the inner commands are propagated and tracked */
@@ -181,9 +181,9 @@ struct command_group {
     static const struct command_group *const table##_entry __attribute__((used, section("command_groups"))) = \
         &table##_group
 
-/* All its categories. */
+/* All ACL categories of the command, including those that follow from its flags. */
 uint32_t command_categories(const struct command *command);
 bool command_accepts_count(const struct command *command, size_t argc);
-/* Visits each key of a call with the right arity. False if the arguments that say where the keys are make no sense. */
+/* Visits each key of a call that has the right arity. False if the arguments that locate the keys are invalid. */
 bool command_each_key(const struct command *command, size_t argc, const struct slice *argv, key_visitor *visit,
                       void *context);

@@ -11,7 +11,7 @@ enum {
     WHOLE_SIGNATURE = sizeof(uint64_t)
 };
 
-/* One name that clients can use. A name that was taken away keeps its place, without a slot. */
+/* A command name that clients can use. A name removed by rename-command stays in the index with a NULL slot. */
 struct name {
     uint64_t signature;
     size_t size;
@@ -45,7 +45,7 @@ static inline uint64_t signature_of(struct slice name)
     return word | capitals >> 2;
 }
 
-/* Where the name is, or the free place where it would go. */
+/* The index position that holds the name, or the free position where it would go. */
 static inline size_t place_of(const struct command_table *table, struct slice name)
 {
     const uint64_t golden_ratio = 0x9e3779b97f4a7c15;

@@ -12,12 +12,12 @@ struct command_stats {
 
 struct command_slot {
     const struct command *row;
-    uint32_t flags;   /* the row's */
+    uint32_t flags;   /* a copy of the row's flags */
     uint32_t id;      /* its index in the table; subcommands directly follow their parent */
     size_t first_key; /* the argument that is most likely a key, or 0 */
     struct command_stats stats;
     struct command_slot *parent;
-    size_t subcommand_count; /* they are this[1] to this[subcommand_count] */
+    size_t subcommand_count; /* the subcommands' slots directly follow this one */
     const char *group;
     char *full_name; /* "get" or "config|get" */
 };

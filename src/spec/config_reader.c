@@ -110,7 +110,7 @@ static bool read_include(struct config_reader *reader, const struct words *words
     return ok;
 }
 
-/* An empty value drops the lines before it. */
+/* Joins a line's value to the option's earlier lines. An empty value discards those. */
 static bool add_up(struct config_reader *reader, struct setting *setting, struct slice value, struct buf *error)
 {
     struct buf *gathered = &reader->gathered[setting - registry_setting_at(reader->registry, 0)];
@@ -220,7 +220,7 @@ static bool read_lines(struct config_reader *reader, const char *path, struct sl
     return true;
 }
 
-/* Returns why it cannot, or NULL. */
+/* Returns why the file cannot be read, or NULL. */
 static const char *load_text(struct config_reader *reader, const char *path, struct buf *contents, struct slice *text)
 {
     struct stat status;

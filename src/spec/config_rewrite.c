@@ -26,7 +26,7 @@ static void put_lines(struct rewrite *rewrite, struct slice lines)
     }
 }
 
-/* A directive that cannot spell its value never changes, so its lines stay as they are. */
+/* A directive without a `format` function never changes at run time, so its lines stay as they are. */
 static bool is_rewritten(const struct setting *setting)
 {
     return !(setting->spec->flags & OPTION_DIRECTIVE) || setting->spec->format;

@@ -1,7 +1,7 @@
 /*
- * Where modules hand in their option and INFO tables. A module does so when it is made, before the config is read, and
- * acts on its options only once it is started. `values` is the struct that the rows' offsets refer to, and `owner` is
- * passed to their functions. Freeing the registry touches neither, so it may go last.
+ * The registry of all options and INFO fields. A module registers its tables when it is created, before the config is
+ * read, and acts on its options only once it is started. `values` is the struct that the rows' offsets refer to, and
+ * `owner` is passed to their functions. Freeing the registry touches neither, so it may be freed last.
  */
 #pragma once
 

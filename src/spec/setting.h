@@ -30,5 +30,5 @@ void setting_free_texts(struct setting *setting);
 /* Takes the present value as the default. */
 void setting_note_default(struct setting *setting);
 bool setting_is_default(const struct setting *setting);
-/* Would storing this text change nothing? Always false for a custom option unless the text is its very spelling. */
+/* Would storing this text change nothing? For a custom option, the text must be exactly what `format` writes. */
 bool setting_has_value(const struct setting *setting, struct slice text);

@@ -156,7 +156,7 @@ static void log_command(struct call *call)
         reply_log_entry(call->reply, CONTAINER_OF(node, struct denial_entry, link), now_ms);
 }
 
-/* The command that is tried may be one that takes a password. */
+/* ACL DRYRUN's command may contain a password, so its arguments count as secret. */
 static bool follows_tried_command(size_t argc UNUSED, const struct slice *argv UNUSED, size_t index)
 {
     return index > 3;

@@ -5,7 +5,7 @@
 #include "cmd/admin/rows.h"
 #include "cmd/services.h"
 
-/* False if rename-command has taken the name away. A new name is a secret, so it is not shown either. */
+/* False if rename-command has removed the name. A new name is a secret, so it is not shown either. */
 static bool is_listed(const struct command_table *table, const struct command_slot *command)
 {
     const struct command_slot *top = command->parent ? command->parent : command;
@@ -39,7 +39,7 @@ static void count_command(struct call *call)
     reply_int(call->reply, (int64_t)each_command(call, NULL));
 }
 
-/* A name of a few bytes brings up to some kilobytes, and may be repeated. */
+/* Each short name in the request yields kilobytes of reply and may be repeated, so the reply's size is checked. */
 static bool replies_fit(struct call *call)
 {
     return call_reply_fits(call, call->argc, 8 * KIB);

@@ -9,7 +9,7 @@ struct argument_writer {
 
 static void reply_arguments(struct argument_writer *writer, const struct syntax *list);
 
-/* Returns how many fields that was. */
+/* Returns the number of fields written. */
 static size_t reply_text_field(struct reply *reply, const char *name, const char *text)
 {
     if (!text)

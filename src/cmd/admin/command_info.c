@@ -5,7 +5,7 @@ enum {
     COMMAND_INFO_FIELDS = 10
 };
 
-/* The keys as clients from before key specs know them. */
+/* The first key, last key and step, for clients that predate key specs. */
 struct key_range {
     int first;
     int last;
@@ -101,7 +101,7 @@ static void reply_tips(struct reply *reply, const char *tips)
     words_free(&words);
 }
 
-/* The caller goes on with that many fields. */
+/* The caller then writes that many fields. */
 static void begin_step(struct reply *reply, const char *step, const char *type, size_t fields)
 {
     reply_text(reply, step);

@@ -8,7 +8,7 @@
 #include "spec/config_rewrite.h"
 #include "spec/info.h"
 
-/* Answers with the name as the client spelled it, if it was asked for outright. Returns the number of pairs written. */
+/* Echoes the client's spelling if it gave the exact name rather than a pattern. Returns the number of pairs written. */
 static size_t reply_if_wanted(struct call *call, const struct setting *setting, const char *name)
 {
     for (size_t i = 2; name && i < call->argc; i++) {

@@ -84,7 +84,7 @@ static void add_account(void *report, const char *name, size_t bytes)
     add_number(report, name, (int64_t)bytes);
 }
 
-/* Returns the sum of what is not data. */
+/* Returns the total overhead in bytes. */
 static int64_t add_overheads(struct report *report, const struct call *call)
 {
     size_t total = ledger_overhead(registry_ledger(call->services->registry), add_account, report);

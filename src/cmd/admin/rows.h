@@ -3,7 +3,7 @@
 
 #include "exec/call.h"
 
-/* The command touches no data, so it runs whatever state the data is in. */
+/* The command touches no data, so it also runs while loading and on a stale replica. */
 #define CMD_ANY_TIME (CMD_LOADING | CMD_STALE)
 #define CMD_OPERATOR (CMD_ADMIN | CMD_NOSCRIPT | CMD_ANY_TIME)
 #define CMD_HANDSHAKE (CMD_NOSCRIPT | CMD_ANY_TIME | CMD_FAST | CMD_NO_AUTH | CMD_ALLOW_BUSY)

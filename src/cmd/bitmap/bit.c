@@ -92,7 +92,7 @@ static bool find_bit(struct call *call, struct slice text, bool bit, int64_t *po
         return true;
     *position = bits_find(text.ptr, (uint64_t)range.first, (uint64_t)range.last, bit);
     if (*position < 0 && !bit && !has_end)
-        *position = range.last + 1; /* zeros follow the string */
+        *position = range.last + 1; /* the string counts as padded with zeros */
     return true;
 }
 

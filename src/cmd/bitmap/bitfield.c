@@ -104,7 +104,7 @@ static int64_t wrap(const struct step *step, uint64_t bits)
     return step->is_signed ? (int64_t)(bits << spare) >> spare : (int64_t)(bits << spare >> spare);
 }
 
-/* False if the number does not fit and the step is to fail then. */
+/* False if the number overflows the field and the mode is FAIL. */
 static bool fit(const struct step *step, __int128 wanted, int64_t *fitted)
 {
     *fitted = wrap(step, (uint64_t)wanted);

@@ -91,13 +91,13 @@ static const struct formula formulas[] = {
     { "ONE", exactly_one, BITS_ONLY_TARGET, 1 },
 };
 
-/* Redis 7.2 and Valkey cannot replay it. */
+/* Is this an operation that Redis 7.2 and Valkey lack, and so cannot replay? */
 static bool is_newer(const struct formula *formula)
 {
     return formula->compute == first_against_rest || formula->compute == exactly_one;
 }
 
-/* NULL after an error. */
+/* Returns NULL after sending an error. */
 static const struct formula *parse_formula(struct call *call)
 {
     size_t source_count = call->argc - FIRST_SOURCE;
@@ -133,7 +133,9 @@ static int longer_first(const void *left, const void *right)
     return (a->len < b->len) - (a->len > b->len);
 }
 
-/* Only the first source's place matters. Of the others that have ended, one stands for all. */
+/*
+ * Only the first source's position matters. Of the other sources that have ended, one is enough, as all read as zeros.
+ */
 static struct value compute(const struct formula *formula, struct slice *sources, size_t count, size_t length)
 {
     qsort(sources + 1, count - 1, sizeof *sources, longer_first);

@@ -86,7 +86,7 @@ static void list_command(struct call *call)
     buf_free(&text);
 }
 
-/* For the optional fourth word, which picks between two. The first is the default. */
+/* Parses the optional fourth argument, which must be `first` (the default) or `second`. */
 static bool parse_mode(struct call *call, const char *first, const char *second, const char *error, bool *is_second)
 {
     if (call->argc > 4)

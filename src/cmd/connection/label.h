@@ -1,4 +1,4 @@
-/* The texts by which a client describes itself. They appear in CLIENT LIST, so they have no space or control byte. */
+/* A client's name and library labels. They appear in CLIENT LIST, so they may have no space or control byte. */
 #pragma once
 
 #include "exec/call.h"

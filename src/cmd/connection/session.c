@@ -1,4 +1,4 @@
-/* The commands that open, steer and end a connection. */
+/* The commands that open, configure and close a connection. */
 #include "acl/acl.h"
 #include "base/number.h"
 #include "cmd/admin/admin.h"

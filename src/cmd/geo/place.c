@@ -63,7 +63,7 @@ void reply_geo_distance(struct reply *reply, double distance)
     char text[2 * INT_TEXT_MAX];
     size_t point = format_int(text, scaled / scale).len;
     size_t size = point + format_int(text + point, scale + scaled % scale).len;
-    text[point] = '.'; /* over the 1 that kept the leading zeros */
+    text[point] = '.'; /* replaces the leading 1 that preserved the zeros */
     reply_bulk(reply, (struct slice){ text, size });
 }
 
@@ -100,7 +100,7 @@ static bool parse_additions(struct call *call, struct additions *additions)
     return true;
 }
 
-/* The place has been checked. */
+/* The place's arguments must have been validated. */
 static struct zset_item addition_at(struct call *call, const struct additions *additions, size_t index)
 {
     const struct slice *words = call->argv + additions->first + index * WORDS_PER_PLACE;

@@ -17,7 +17,7 @@ struct parser {
     unsigned seen;
 };
 
-/* Takes the keyword if it is next and has so many words after it. */
+/* Consumes the keyword if it is next and is followed by enough arguments. */
 static bool take(struct parser *parser, const char *keyword, size_t operands)
 {
     if (parser->next + operands >= parser->call->argc || !slice_is(parser->call->argv[parser->next], keyword))

@@ -34,5 +34,5 @@ struct geo_query {
 /* Also looks up the source. Only a command that writes may have a destination. The caller frees `polygon`. */
 bool call_geo_query(struct call *call, enum geo_syntax syntax, struct geo_query *query);
 
-/* If so, also gives the distance from the centre. */
+/* If the point is inside, also sets its distance from the centre. */
 bool geo_query_contains(const struct geo_query *query, struct geo_point point, double *distance);

@@ -136,7 +136,9 @@ static bool conditions_hold(struct call *call, struct value *hash, const struct 
     return presence_allows(request->of_key, hash != NULL);
 }
 
-/* As an HSET, which drops the deadlines, and then whatever brings back those that were kept. */
+/*
+ * Propagates an HSET, which drops the fields' deadlines, and then commands that restore the deadlines that were kept.
+ */
 static void propagate_values(struct call *call, struct value *hash, const struct field_request *request)
 {
     struct field_list fields = request->fields;

@@ -1,4 +1,4 @@
-/* The commands that set, remove and tell the deadlines of fields. */
+/* The commands that set, remove and report the deadlines of fields. */
 #include "cmd/hash/fields.h"
 
 /* What the reply says about each field. */
@@ -38,7 +38,7 @@ static void edit_fields(struct call *call, struct value *hash, struct field_list
     field_edit_end(&edit);
 }
 
-/* Moves past the conditions at `index`, and adds them up. */
+/* Moves past the condition keywords at `index`, and combines their flags. */
 static size_t take_conditions(const struct call *call, size_t index, unsigned *conditions)
 {
     for (unsigned one; index < call->argc && (one = deadline_condition_from_keyword(call->argv[index])); index++)
@@ -109,7 +109,7 @@ static void hpersist_command(struct call *call)
         edit_fields(call, hash, fields, NO_DEADLINE, 0);
 }
 
-/* Tells each deadline in units of `unit_ms` after `since_ms`, rounded up. */
+/* Replies with each deadline in units of `unit_ms` after `since_ms`, rounded up. */
 static void reply_deadlines(struct call *call, int64_t since_ms, int64_t unit_ms)
 {
     struct value *hash;

@@ -8,7 +8,7 @@
 #define LATEST_ASKED_DEADLINE ((INT64_C(1) << 46) - 1)
 
 enum {
-    /* Of "HPEXPIREAT key deadline FIELDS count". A shorter head is put against the names too. */
+    /* The words of "HPEXPIREAT key deadline FIELDS count". A shorter head is placed directly before the field names. */
     LONGEST_HEAD = 5
 };
 

@@ -32,9 +32,9 @@ struct field_edit {
     int64_t deadline;
     bool removes;
     size_t count;
-    struct slice *argv; /* NULL if nobody listens */
+    struct slice *argv; /* NULL if there is no log or replica to propagate to */
 };
-/* `hash` may be NULL if no field will be edited. There will be `most` at most. */
+/* `hash` may be NULL if no field will be edited. `most` bounds the number of fields. */
 struct field_edit field_edit_deadline(struct call *call, struct value *hash, int64_t deadline, size_t most);
 struct field_edit field_edit_removal(struct call *call, struct value *hash, size_t most);
 /* The field must exist, unless it is being removed. `name` must last until the end. */

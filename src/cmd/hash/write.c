@@ -1,4 +1,4 @@
-/* The commands that set, count with and remove the fields of a hash. */
+/* The commands that set, increment and remove the fields of a hash. */
 #include <math.h>
 
 #include "client/notify.h"

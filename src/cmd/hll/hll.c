@@ -31,7 +31,7 @@ static void pfadd_command(struct call *call)
     struct entry *entry;
     if (!find_counter(call, key, LOOKUP_WRITE, &entry))
         return;
-    /* With several elements, damage must come to light before the first of them changes anything. */
+    /* With several elements, check for corruption first, so that a failing command changes nothing. */
     bool corrupt = entry && call->argc > 3 && !hll_is_whole(entry_string(entry));
     int64_t changes = !entry;
     struct value *hll = open_counter(call, key, entry);
@@ -177,7 +177,10 @@ static void pfdebug_command(struct call *call)
     }
 }
 
-/* Counts up in both forms. At each power of ten they must agree, and be near the truth. Returns 0, or where not. */
+/*
+ * Adds elements to both forms. At each power of ten their counts must agree and be close to the true one. Returns the
+ * first count at which that fails, or 0.
+ */
 static int64_t first_bad_count(struct value *sparse, struct value *dense, size_t limit)
 {
     const int64_t elements = 1000000;

@@ -1,4 +1,4 @@
-/* The commands that give a value to another key. */
+/* The commands that rename, move and copy keys. */
 #include "client/notify.h"
 #include "cmd/key/database.h"
 #include "cmd/services.h"

@@ -5,7 +5,7 @@
 #define POLICY_NOTE \
     " Please note that when switching between policies at runtime LRU and LFU data will take some time to adjust."
 
-/* NULL after a null reply. */
+/* Returns NULL after replying with a null. */
 static struct entry *find_subject(struct call *call)
 {
     struct entry *entry = db_find(call->db, call->argv[2], 0);

@@ -37,7 +37,7 @@ struct row {
 struct sort {
     struct call *call;
     bool descending, alphabetic, keeps_order;
-    bool source_is_set; /* so the order of arrival means nothing, and differs on a replica */
+    bool source_is_set; /* its order is arbitrary, and differs on a replica */
     const struct slice *by;
     const struct slice *destination;
     struct slice *gets;

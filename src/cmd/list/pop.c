@@ -16,7 +16,7 @@ static void pop_elements(struct call *call, struct slice key, struct value *list
         call_changed(call, key, pop_event(side), (int64_t)count);
 }
 
-/* The same as an array, of `most` elements or all. Returns how many. */
+/* Like pop_elements(), but as an array of at most `most` elements. Returns their number. */
 static size_t pop_array(struct call *call, struct slice key, struct value *list, enum side side, size_t most)
 {
     size_t count = LESSER(most, list_count(list));
@@ -70,7 +70,9 @@ static bool wait_for_lists(struct call *call, const struct slice *keys, size_t k
     return true;
 }
 
-/* Finds the first key with a list and begins the reply with its name. Or else fails, waits or answers, and gives NULL.
+/*
+ * Finds the first key that holds a list, and begins the reply with its name. Otherwise sends an error, blocks or
+ * replies that there is none, and returns NULL.
  */
 static struct value *choose_list(struct call *call, const struct slice *keys, size_t key_count, int64_t timeout_ms,
                                  struct slice *key)
@@ -160,7 +162,7 @@ static void transfer(struct call *call, struct value *source, enum side from, st
     slab_free(copy, element.len + 1);
 }
 
-/* From the first key to the second. True if an element moved. */
+/* Moves an element from the first key's list to the second's. True if there was one. */
 static bool move(struct call *call, enum side from, enum side to, int64_t timeout_ms)
 {
     struct value *source;

@@ -98,7 +98,10 @@ static void propagate_exactly(struct call *call, const struct restore *restore, 
     call_propagate_as(call, count, words);
 }
 
-/* A payload in one brand's own format is written anew, or the other brand would skip it in the log and lose the key. */
+/*
+ * A payload in a format that only Redis or only Valkey reads is encoded again. The other server would skip it in the
+ * log and lose the key.
+ */
 static void propagate(struct call *call, const struct restore *restore, const struct entry *entry, unsigned version)
 {
     if (version > RDB_VERSION_COMMON && call_is_propagated(call)) {

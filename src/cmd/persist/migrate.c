@@ -32,7 +32,7 @@ struct migration {
     struct sync_conn *target;
     struct slice *words; /* DEL, and then the keys that exist */
     size_t key_count;
-    struct buf error; /* the first one */
+    struct buf error; /* the first error from the target */
 };
 
 /* How many arguments belong to the option at `index`. */
@@ -123,7 +123,7 @@ static enum answer read_answer(struct migration *migration)
     return line.ptr[0] == '+' ? ANSWER_OK : ANSWER_REFUSED;
 }
 
-/* Waits for the answers, so that no key can land in the wrong database. */
+/* Sends AUTH and SELECT, and waits for their replies, so that no key can land in the wrong database. */
 static bool greet(struct migration *migration)
 {
     char digits[INT_TEXT_MAX];

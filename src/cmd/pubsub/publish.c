@@ -1,4 +1,4 @@
-/* Publishing, and the PUBSUB questions. */
+/* PUBLISH, SPUBLISH and the PUBSUB subcommands. */
 #include "base/glob.h"
 #include "client/pubsub.h"
 #include "cluster/cluster.h"

@@ -1,4 +1,4 @@
-/* Showing and changing the server's role. */
+/* The commands that show and change the server's role. */
 #include "cmd/services.h"
 #include "exec/routing.h"
 #include "repl/replication.h"

@@ -1,4 +1,4 @@
-/* Waiting for one's writes to reach replicas and disks. */
+/* WAIT and WAITAOF. */
 #include "cmd/services.h"
 #include "repl/replication.h"
 

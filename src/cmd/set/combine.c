@@ -7,7 +7,7 @@
 #include "ds/map.h"
 
 enum {
-    /* Up to this many keys, a repeated one costs less than looking for it. */
+    /* Up to this many keys, processing a repeated key is cheaper than detecting it. */
     FEW_KEYS = 16
 };
 
@@ -28,7 +28,10 @@ struct sink {
 
 typedef void operation(const struct operands *operands, struct sink *sink);
 
-/* A set that is named again changes no result. The first stands apart, since a difference takes the others from it. */
+/*
+ * Drops repeated sets, which change no result. The first set is exempt, since a difference subtracts the others from
+ * it.
+ */
 static void drop_repeats(struct dict_env *dicts, const struct slice *keys, struct operands *operands)
 {
     struct map *seen = map_new(dicts, NULL);

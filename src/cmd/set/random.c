@@ -1,4 +1,4 @@
-/* The commands that pick members of a set by chance. */
+/* The commands that pick random members of a set. */
 #include "cmd/collection.h"
 #include "cmd/set/members.h"
 
@@ -11,7 +11,7 @@ struct removals {
     struct call *call;
     struct buf bytes;
     size_t argc;
-    struct slice argv[2 + REMOVALS_PER_COMMAND]; /* only the lengths, until all the bytes are in */
+    struct slice argv[2 + REMOVALS_PER_COMMAND]; /* holds only lengths until all members have been copied */
 };
 
 static void pop_one(void *context, struct slice member)

@@ -36,7 +36,7 @@ static bool may_give_id(struct call *call, const struct addition *add)
            call_fail(call, "ERR syntax error, IDMP/IDMPAUTO can be used only with auto-generated IDs");
 }
 
-/* Stops at the ID. */
+/* Parses the options up to the ID argument. */
 static bool parse_add_options(struct call *call, struct addition *add)
 {
     for (add->id_index = 2; add->id_index < call->argc; add->id_index++) {

@@ -12,7 +12,7 @@ struct claim {
     struct group_call on;
     int64_t min_idle_ms;
     int64_t delivered_ms;
-    int64_t deliveries; /* negative: count this delivery */
+    int64_t deliveries; /* negative: add one to the delivery count */
     struct stream_id last_id;
     bool force;
     bool just_id;
@@ -168,7 +168,7 @@ static void xautoclaim_command(struct call *call)
     struct stream_id start;
     int64_t count = DEFAULT_AUTOCLAIM_COUNT;
     if (!parse_autoclaim(&claim, &start, &count)) {
-        db_find(call->db, claim.on.key, LOOKUP_READ); /* it counts as a hit or a miss all the same */
+        db_find(call->db, claim.on.key, LOOKUP_READ); /* the lookup only counts a hit or a miss */
         return;
     }
     if (!call_find_group(call, LOOKUP_READ, &claim.on.stream, &claim.on.group))

@@ -35,7 +35,7 @@ void reply_stream_walk(struct reply *reply, struct stream_iter *iter, uint64_t l
 void call_reply_stream_walk(struct call *call, const struct stream *stream, const struct stream_iter *iter,
                             uint64_t limit);
 
-/* The time since then, which is never negative, whatever the clock or a file says. */
+/* Milliseconds since `then_ms`; never negative, even if the clock was set back or a file has a later time. */
 static inline int64_t elapsed_ms(const struct call *call, int64_t then_ms)
 {
     return then_ms < call->now_ms ? (int64_t)LESSER((uint64_t)call->now_ms - (uint64_t)then_ms, (uint64_t)INT64_MAX)

@@ -21,7 +21,7 @@ void group_meet_consumer(struct group_call *on, struct slice name)
     CALL_PROPAGATE(on->call, SLICE("XGROUP"), SLICE("CREATECONSUMER"), on->key, on->group->name, name);
 }
 
-/* Counts a write, and says whether anybody listens for it. */
+/* Counts a write, and returns whether there is a log or replica to propagate it to. */
 static bool count_write(const struct group_call *on)
 {
     call_dirty(on->call, 1);

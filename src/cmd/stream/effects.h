@@ -1,6 +1,6 @@
 /*
- * Changes to a stream's groups, and the commands of Redis 7.2 that repeat them on a replica or from the log. They leave
- * nothing to the clock. Once one is propagated, the running command itself is not.
+ * Changes to a stream's groups, and the Redis 7.2 commands that repeat them on a replica or from the log. Those
+ * commands do not depend on the clock. Once one is propagated, the running command itself is not.
  */
 #pragma once
 
@@ -36,6 +36,6 @@ bool group_acknowledge(const struct group_call *on, struct stream_id id);
 
 /* Applies the policy to an entry that is about to be removed. False if it must stay. */
 bool release_entry(struct call *call, struct stream *stream, enum reference_policy policy, struct stream_id id);
-/* Like the one above, these two are about the stream that the first argument names. */
+/* These two also act on the stream that the first argument names. */
 void propagate_deletion(struct call *call, struct stream_id id);
 void propagate_history(struct call *call, const struct stream_history *history);

@@ -37,7 +37,7 @@ static void begin_named(struct reply *reply, size_t fields, struct slice name)
     reply_bulk(reply, name);
 }
 
-/* Three fields. */
+/* Writes three fields of the reply's map. */
 static void reply_progress(struct reply *reply, const struct stream *stream, const struct stream_group *group)
 {
     int64_t lag;
@@ -142,7 +142,7 @@ static void field_entry(struct reply *reply, const char *name, const struct stre
         reply_null(reply);
 }
 
-/* NULL after sending an error. */
+/* Returns NULL after sending an error. */
 static const struct stream *find_subject(struct call *call)
 {
     struct stream *stream = NULL;

@@ -135,7 +135,7 @@ static void deliver(const struct read *read, const struct group_call *on, struct
     if (read->no_ack)
         return;
     struct stream_pending *pending = stream_pending_add(on->group, NULL, id);
-    if (!pending) /* XGROUP SETID took the group back */
+    if (!pending) /* XGROUP SETID has moved the group back */
         pending = stream_pending_find(on->group, id);
     pending->deliveries = 1;
     on->consumer->active_ms = on->call->now_ms;

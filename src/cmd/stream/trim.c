@@ -98,7 +98,7 @@ static bool may_remove(void *context, struct stream_id id)
     return true;
 }
 
-/* What some group has yet to read stays, so a backlog need not be walked. */
+/* Entries that some group has not read are kept, so the trim need not look at them. */
 static void stop_at_unread(const struct stream *stream, struct stream_trim *trim)
 {
     TREE_EACH(const struct stream_group, group, &stream->groups) {
@@ -123,7 +123,7 @@ uint64_t trim_apply(struct call *call, struct stream *stream, struct trim_option
     if (options->policy == REFERENCES_PROTECT)
         stop_at_unread(stream, &trim);
     uint64_t removed = stream_trim(stream, &trim);
-    /* XDEL records the highest ID that it deletes and a trim does not, so the record is set back. */
+    /* XDEL records the highest ID that it deletes, but a trim must not, so the former record is restored. */
     if (careful.left_gaps)
         propagate_history(call, &stream->history);
     if (removed > 0) {

@@ -30,11 +30,13 @@ static inline bool trim_minds_groups(const struct trim_options *options)
     return options->threshold_index && options->policy > REFERENCES_KEEP;
 }
 
-/* Trims the stream that the first argument names, and returns how many entries went. The caller reports that. */
+/*
+ * Trims the stream that the first argument names, and returns the number of entries removed. The caller reports that.
+ */
 uint64_t trim_apply(struct call *call, struct stream *stream, struct trim_options *options);
 /*
- * Otherwise, propagates the running command with its trim made exact. Unless `id_index` is 0, that argument becomes the
- * stream's last ID.
+ * For any other trim: propagates the running command with its trim made exact. Unless `id_index` is 0, that argument
+ * becomes the stream's last ID.
  */
 void trim_propagate_command(struct call *call, const struct stream *stream, const struct trim_options *options,
                             size_t id_index);

@@ -29,8 +29,8 @@ static inline void reply_string_or_null(struct reply *reply, const struct entry 
 }
 
 /*
- * The handle through which to change the string in place, after padding it with zeros to at least `length`. If `entry`
- * is NULL the key is created. The entry pointer ends here.
+ * Returns the handle for changing the string in place, after padding it with zeros to at least `length`. If `entry` is
+ * NULL, the key is created. `entry` is invalid afterwards.
  */
 struct value *call_open_string(struct call *call, struct slice key, struct entry *entry, size_t length);
 

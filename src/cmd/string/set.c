@@ -35,7 +35,9 @@ static inline void store(struct call *call, struct slice key, struct slice bytes
         call_changed(call, key, EVENT_EXPIRE, 0);
 }
 
-/* Says the outcome in a form that depends on no clock, and that servers without the newer conditions can replay. */
+/*
+ * Propagates the outcome in a form that depends on no clock, and that servers without the newer conditions can replay.
+ */
 static void propagate_outcome(struct call *call, struct slice key, struct slice bytes, int64_t deadline)
 {
     if (!call_is_propagated(call))
@@ -94,7 +96,7 @@ static bool parse_set_options(struct call *call, struct set_options *options)
 static bool check_conditions(struct call *call, const struct set_options *options, struct entry **old, bool *allowed)
 {
     bool compares = options->comparison.kind != COMPARE_NOTHING;
-    /* NX turns down a key of any type before anything is compared. */
+    /* With NX, an existing key of any type fails the command before anything is compared. */
     if (options->returns_old || (compares && options->presence != PRESENCE_ABSENT)) {
         unsigned flags = LOOKUP_WRITE | (options->returns_old ? LOOKUP_COUNT : 0);
         if (!call_find_entry(call, call->argv[1], VALUE_STRING, flags, old))
@@ -186,7 +188,7 @@ static bool store_pairs(struct call *call, struct key_run keys, enum presence pr
         const struct slice *pair = key_run_at(call, keys, i);
         notify_overwriting(call->services->notify, call->db, pair[0], VALUE_STRING);
         db_set_string(call->db, pair[0], pair[1], deadline);
-        if (is_time(deadline)) /* the other way round from SET */
+        if (is_time(deadline)) /* the opposite order to SET's */
             call_changed(call, pair[0], EVENT_EXPIRE, 0);
         call_changed(call, pair[0], EVENT_SET, 1);
     }

@@ -2,7 +2,7 @@
 #include "cmd/zset/common.h"
 
 enum {
-    /* An option of ZADD that is no rule of zset_update(). */
+    /* The CH option of ZADD, which zset_update() knows nothing of. */
     COUNT_CHANGED = ZSET_INCREMENT << 1
 };
 

@@ -93,7 +93,7 @@ struct value zset_union(const struct value_env *env, const struct operands *oper
             double score = number_or_zero(weigh(operands, i, item.score)), total;
             if (i > 0 && zset_score(&result, item.member, &total)) {
                 score = fold(operands->aggregate, total, score);
-                if (score == 0 && total == 0) /* an update would miss a change of sign */
+                if (score == 0 && total == 0) /* an update would not turn 0 into -0, or back */
                     zset_remove(&result, item.member);
             }
             zset_set(env, &result, item.member, score);

@@ -120,7 +120,7 @@ static void propagate_result(struct call *call, const struct value *result)
         MEMBERS_PER_COMMAND = 64
     };
     struct slice key = call->argv[1];
-    /* The lookup first removes a key that is due, whose DEL must not follow the ZADD. */
+    /* The lookup comes first because it may remove an expired key, whose DEL must not follow the ZADD. */
     if (db_find(call->db, key, LOOKUP_PURGE))
         CALL_PROPAGATE(call, SLICE("DEL"), key);
 

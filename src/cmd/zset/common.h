@@ -32,5 +32,5 @@ void reply_zset(struct reply *reply, const struct value *zset, bool with_scores)
 /* The same for a span of a key's value, as the end of a reply; see exec/big_reply.h. */
 void call_reply_span(struct call *call, const struct value *zset, struct zset_span span, bool reverse,
                      bool with_scores);
-/* Removes the span and reports it. That may be the end of the key, and of `zset`. */
+/* Removes the span and reports it. If the set becomes empty, the key and `zset` are freed. */
 void call_remove_span(struct call *call, struct slice key, struct value *zset, struct zset_span span, enum event event);

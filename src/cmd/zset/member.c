@@ -1,4 +1,4 @@
-/* Reading single members, by name, by chance or in a scan. */
+/* Reading single members: by name, at random or in a scan. */
 #include <stdio.h>
 
 #include "base/number.h"

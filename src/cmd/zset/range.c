@@ -8,7 +8,7 @@ enum direction {
     BACKWARDS
 };
 
-/* What the command's name has settled already is not accepted as an option. */
+/* What the command's name already fixes, such as REV in ZREVRANGE, is not accepted as an option. */
 struct query {
     enum range_kind kind;
     enum direction direction;

@@ -1,4 +1,4 @@
-/* Counting and removing what lies in a range. */
+/* The commands that count and remove the members in a range. */
 #include "cmd/zset/common.h"
 
 static void count_range(struct call *call, enum range_kind kind)
