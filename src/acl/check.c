@@ -49,7 +49,7 @@ static void judge_key(void *context, size_t index, unsigned flags)
         return;
     unsigned access =
         (flags & KEY_ACCESS ? ACCESS_READ : 0) | (flags & (KEY_UPDATE | KEY_INSERT | KEY_DELETE) ? ACCESS_WRITE : 0);
-    const struct terms *patterns = &verdict->selector->keys;
+    const term_array *patterns = &verdict->selector->keys;
     for (size_t i = 0; i < patterns->count; i++) {
         if ((patterns->items[i].tag & access) == access && glob_match(patterns->items[i].text, verdict->argv[index]))
             return;
@@ -136,8 +136,8 @@ bool acl_check_in(const struct acl_user *user, int db, const struct command_slot
                   const struct slice *argv, struct acl_denial *denial)
 {
     struct verdict closest = { .reason = ACL_DENIED_DATABASE };
-    for (size_t i = 0; i < user->selector_count; i++) {
-        struct verdict verdict = judge(user->selectors[i], db, command, argc, argv);
+    for (size_t i = 0; i < user->selectors.count; i++) {
+        struct verdict verdict = judge(user->selectors.items[i], db, command, argc, argv);
         if (!verdict.denied)
             return true;
         if (verdict.reason > closest.reason || (verdict.reason == closest.reason && verdict.index > closest.index))
@@ -154,8 +154,8 @@ bool acl_may_read_all_keys(const struct acl_user *user, int db, const struct com
 {
     if (!user)
         return true;
-    for (size_t i = 0; i < user->selector_count; i++) {
-        const struct selector *selector = user->selectors[i];
+    for (size_t i = 0; i < user->selectors.count; i++) {
+        const struct selector *selector = user->selectors.items[i];
         if (allows_every_key(selector, ACCESS_READ) && !judge(selector, db, command, argc, argv).denied)
             return true;
     }
@@ -165,8 +165,8 @@ bool acl_may_read_all_keys(const struct acl_user *user, int db, const struct com
 bool acl_may_use_key(const struct acl_user *user, int db, const struct command_slot *command, size_t argc,
                      const struct slice *argv, struct slice key, unsigned flags)
 {
-    for (size_t i = 0; i < user->selector_count; i++) {
-        struct verdict verdict = { .selector = user->selectors[i], .argv = &key };
+    for (size_t i = 0; i < user->selectors.count; i++) {
+        struct verdict verdict = { .selector = user->selectors.items[i], .argv = &key };
         if (!verdict.selector->all_keys)
             judge_key(&verdict, 0, flags);
         if (!verdict.denied && !judge(verdict.selector, db, command, argc, argv).denied)
@@ -177,8 +177,8 @@ bool acl_may_use_key(const struct acl_user *user, int db, const struct command_s
 
 bool acl_may_use_channel(const struct acl_user *user, struct slice channel, bool is_pattern)
 {
-    for (size_t i = 0; i < user->selector_count; i++) {
-        if (allows_channel(user->selectors[i], channel, is_pattern))
+    for (size_t i = 0; i < user->selectors.count; i++) {
+        if (allows_channel(user->selectors.items[i], channel, is_pattern))
             return true;
     }
     return false;

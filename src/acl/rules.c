@@ -8,21 +8,15 @@
 #include "base/mem.h"
 #include "base/text.h"
 
-static void add_selector(struct acl_user *user, struct selector *selector)
-{
-    user->selectors = mem_realloc(user->selectors, (user->selector_count + 1) * sizeof(*user->selectors));
-    user->selectors[user->selector_count++] = selector;
-}
-
 static void keep_selectors(struct acl_user *user, size_t count)
 {
-    while (user->selector_count > count)
-        selector_free(user->selectors[--user->selector_count]);
+    while (user->selectors.count > count)
+        selector_free(ARRAY_POP(&user->selectors));
 }
 
 static void clear_passwords(struct acl_user *user, bool any_password)
 {
-    user->password_count = 0;
+    user->passwords.count = 0;
     user->any_password = any_password;
 }
 
@@ -32,7 +26,7 @@ static void reset(struct acl_user *user, const struct rule_env *env)
     user->skips_sanitizing = false;
     clear_passwords(user, false);
     keep_selectors(user, 0);
-    add_selector(user, selector_new(env->commands, env->all_channels));
+    ARRAY_PUSH(&user->selectors, selector_new(env->commands, env->all_channels));
 }
 
 struct acl_user *user_new(const struct rule_env *env, struct slice name)
@@ -47,16 +41,13 @@ struct acl_user *user_copy(const struct acl_user *user)
 {
     struct acl_user *copy = MEM_NEW(struct acl_user);
     *copy = *user;
+    memset(&copy->passwords, 0, sizeof copy->passwords);
+    memset(&copy->selectors, 0, sizeof copy->selectors);
     copy->name = mem_text(slice_of(user->name));
-    copy->passwords = NULL;
-    if (user->password_count > 0) {
-        size_t size = user->password_count * sizeof(*user->passwords);
-        copy->passwords = memcpy(mem_alloc(size), user->passwords, size);
-    }
-    copy->selectors = NULL;
-    copy->selector_count = 0;
-    for (size_t i = 0; i < user->selector_count; i++)
-        add_selector(copy, selector_copy(user->selectors[i]));
+    ARRAY_EACH(hash, &user->passwords)
+        ARRAY_PUSH(&copy->passwords, *hash);
+    for (size_t i = 0; i < user->selectors.count; i++)
+        ARRAY_PUSH(&copy->selectors, selector_copy(user->selectors.items[i]));
     return copy;
 }
 
@@ -64,8 +55,8 @@ void user_free(void *user)
 {
     struct acl_user *doomed = user;
     keep_selectors(doomed, 0);
-    mem_free(doomed->selectors);
-    mem_free(doomed->passwords);
+    ARRAY_FREE(&doomed->selectors);
+    ARRAY_FREE(&doomed->passwords);
     mem_free(doomed->name);
     mem_free(doomed);
 }
@@ -94,9 +85,9 @@ static bool read_hash(struct slice text, struct password_hash *hash)
 
 static struct password_hash *find_password(const struct acl_user *user, const struct password_hash *hash)
 {
-    for (size_t i = 0; i < user->password_count; i++) {
-        if (CRYPTO_memcmp(&user->passwords[i], hash, sizeof(*hash)) == 0)
-            return &user->passwords[i];
+    for (size_t i = 0; i < user->passwords.count; i++) {
+        if (CRYPTO_memcmp(&user->passwords.items[i], hash, sizeof(*hash)) == 0)
+            return &user->passwords.items[i];
     }
     return NULL;
 }
@@ -106,10 +97,9 @@ static const char *add_password(struct acl_user *user, const struct password_has
     user->any_password = false;
     if (find_password(user, hash))
         return NULL;
-    if (user->password_count == ACL_LIST_MAX)
+    if (user->passwords.count == ACL_LIST_MAX)
         return ACL_TOO_MANY_ERROR;
-    user->passwords = mem_realloc(user->passwords, (user->password_count + 1) * sizeof(*hash));
-    user->passwords[user->password_count++] = *hash;
+    ARRAY_PUSH(&user->passwords, *hash);
     return NULL;
 }
 
@@ -118,8 +108,7 @@ static const char *remove_password(struct acl_user *user, const struct password_
     struct password_hash *found = find_password(user, hash);
     if (!found)
         return "The password you are trying to remove from the user does not exist";
-    user->password_count--;
-    memmove(found, found + 1, (size_t)(user->passwords + user->password_count - found) * sizeof(*hash));
+    ARRAY_REMOVE(&user->passwords, (size_t)(found - user->passwords.items));
     return NULL;
 }
 
@@ -151,26 +140,24 @@ bool user_accepts_password(const struct acl_user *user, struct slice password)
 
 struct slice *rules_split(struct slice text, size_t *count)
 {
-    struct slice *words = NULL;
-    *count = 0;
+    ARRAY_OF(struct slice) words = { 0 };
     for (size_t start = 0, end = 0; end <= text.len; end++) {
         if (end < text.len && !isspace((unsigned char)text.ptr[end]))
             continue;
-        if (end > start) {
-            words = mem_realloc(words, (*count + 1) * sizeof(*words));
-            words[(*count)++] = (struct slice){ text.ptr + start, end - start };
-        }
+        if (end > start)
+            ARRAY_PUSH(&words, (struct slice){ text.ptr + start, end - start });
         start = end + 1;
     }
-    return words;
+    *count = words.count;
+    return words.items;
 }
 
 static const char *apply_selector_rule(struct acl_user *user, const struct rule_env *env, struct slice rule)
 {
-    if (user->selector_count == ACL_LIST_MAX)
+    if (user->selectors.count == ACL_LIST_MAX)
         return ACL_TOO_MANY_ERROR;
     struct selector *selector = selector_new(env->commands, env->all_channels);
-    add_selector(user, selector);
+    ARRAY_PUSH(&user->selectors, selector);
 
     size_t count;
     struct slice *inner = rules_split((struct slice){ rule.ptr + 1, rule.len - 2 }, &count);
@@ -214,7 +201,7 @@ static const char *apply_rule(struct acl_user *user, const struct rule_env *env,
     case '(':
         return apply_selector_rule(user, env, rule);
     default:
-        return selector_apply(user->selectors[0], env->commands, rule);
+        return selector_apply(user->selectors.items[0], env->commands, rule);
     }
 }
 
@@ -254,7 +241,7 @@ bool user_apply(struct acl_user *user, const struct rule_env *env, size_t count,
             return false;
     }
     buf_free(&fault->rule);
-    user->unrestricted = selector_allows_everything(user->selectors[0]);
+    user->unrestricted = selector_allows_everything(user->selectors.items[0]);
     return true;
 }
 
@@ -275,12 +262,12 @@ void user_describe(const struct acl_user *user, struct buf *out)
     buf_printf(out, "user %s ", user->name);
     for (size_t i = 0; i < flag_count; i++)
         buf_printf(out, "%s ", flags[i]);
-    for (size_t i = 0; i < user->password_count; i++)
-        buf_printf(out, "#%.*s ", PASSWORD_HASH_DIGITS, user->passwords[i].digits);
-    selector_describe(user->selectors[0], out);
-    for (size_t i = 1; i < user->selector_count; i++) {
+    for (size_t i = 0; i < user->passwords.count; i++)
+        buf_printf(out, "#%.*s ", PASSWORD_HASH_DIGITS, user->passwords.items[i].digits);
+    selector_describe(user->selectors.items[0], out);
+    for (size_t i = 1; i < user->selectors.count; i++) {
         buf_append(out, SLICE(" ("));
-        selector_describe(user->selectors[i], out);
+        selector_describe(user->selectors.items[i], out);
         buf_append_byte(out, ')');
     }
 }

@@ -8,7 +8,7 @@
 
 #define UNKNOWN_NAME_ERROR "Unknown command or category name in ACL"
 
-static struct term *terms_find(const struct terms *terms, struct slice text)
+static struct term *terms_find(const term_array *terms, struct slice text)
 {
     for (size_t i = 0; i < terms->count; i++) {
         if (slice_equal(terms->items[i].text, text))
@@ -17,16 +17,15 @@ static struct term *terms_find(const struct terms *terms, struct slice text)
     return NULL;
 }
 
-static const char *terms_add(struct terms *terms, struct slice text, unsigned tag)
+static const char *terms_add(term_array *terms, struct slice text, unsigned tag)
 {
     if (terms->count == ACL_LIST_MAX)
         return ACL_TOO_MANY_ERROR;
-    terms->items = mem_realloc(terms->items, (terms->count + 1) * sizeof(*terms->items));
-    terms->items[terms->count++] = (struct term){ { mem_text(text), text.len }, tag };
+    ARRAY_PUSH(terms, (struct term){ { mem_text(text), text.len }, tag });
     return NULL;
 }
 
-static void terms_remove_if(struct terms *terms, bool (*matches)(const struct term *term, const struct term *wanted),
+static void terms_remove_if(term_array *terms, bool (*matches)(const struct term *term, const struct term *wanted),
                             struct term wanted)
 {
     size_t kept = 0;
@@ -39,17 +38,16 @@ static void terms_remove_if(struct terms *terms, bool (*matches)(const struct te
     terms->count = kept;
 }
 
-static void terms_clear(struct terms *terms)
+static void terms_clear(term_array *terms)
 {
     for (size_t i = 0; i < terms->count; i++)
         mem_free((char *)terms->items[i].text.ptr);
-    mem_free(terms->items);
-    *terms = (struct terms){ 0 };
+    ARRAY_FREE(terms);
 }
 
-static struct terms terms_copy(const struct terms *terms)
+static term_array terms_copy(const term_array *terms)
 {
-    struct terms copy = { 0 };
+    term_array copy = { 0 };
     for (size_t i = 0; i < terms->count; i++)
         terms_add(&copy, terms->items[i].text, terms->items[i].tag);
     return copy;
@@ -96,7 +94,7 @@ bool acl_has_space_or_null(struct slice text)
     return false;
 }
 
-static const char *add_pattern(struct terms *patterns, struct slice text, unsigned access)
+static const char *add_pattern(term_array *patterns, struct slice text, unsigned access)
 {
     if (acl_has_space_or_null(text))
         return ACL_SYNTAX_ERROR;
@@ -137,7 +135,7 @@ static const char *add_channel_rule(struct selector *selector, struct slice rule
     return add_pattern(&selector->channels, slice_skip(rule, 1), 0);
 }
 
-static const char *add_database(struct terms *databases, struct slice text)
+static const char *add_database(term_array *databases, struct slice text)
 {
     int64_t number;
     while (text.len > 1 && text.ptr[0] == '0')
@@ -158,7 +156,7 @@ static int compare_tags(const void *a, const void *b)
 /* "0,2,5", which replaces the databases allowed so far. */
 static const char *set_databases(struct selector *selector, struct slice list)
 {
-    struct terms *databases = &selector->databases;
+    term_array *databases = &selector->databases;
     selector->all_databases = false;
     terms_clear(databases);
     for (;;) {
@@ -313,7 +311,7 @@ bool selector_allows_everything(const struct selector *selector)
            !memchr(selector->commands, false, selector->command_count);
 }
 
-static void describe_patterns(const struct terms *patterns, const char *const *prefix_by_tag, struct buf *out)
+static void describe_patterns(const term_array *patterns, const char *const *prefix_by_tag, struct buf *out)
 {
     for (size_t i = 0; i < patterns->count; i++) {
         const struct term *pattern = &patterns->items[i];

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "acl/user.h"
+#include "base/array.h"
 
 enum {
     ACL_LIST_MAX = 10000 /* of one selector's patterns or command rules, and of one user's passwords or selectors */
@@ -21,21 +22,18 @@ struct term {
     struct slice text;
     unsigned tag;
 };
-struct terms {
-    struct term *items;
-    size_t count;
-};
+typedef ARRAY_OF(struct term) term_array;
 
 struct selector {
     bool all_keys;
     bool all_channels;
     bool all_databases;
     bool starts_from_all;    /* the command rules follow +@all rather than -@all */
-    struct terms keys;       /* tag: key_access */
-    struct terms channels;   /* no tag */
-    struct terms databases;  /* tag: the number, in ascending order */
-    struct terms rules;      /* tag: 1 for a plus */
-    struct terms first_args; /* tag: the id of a command that is allowed with this first argument */
+    term_array keys;       /* tag: key_access */
+    term_array channels;   /* no tag */
+    term_array databases;  /* tag: the number, in ascending order */
+    term_array rules;      /* tag: 1 for a plus */
+    term_array first_args; /* tag: the id of a command that is allowed with this first argument */
     size_t command_count;
     bool commands[]; /* by id */
 };

@@ -6,6 +6,7 @@
 
 #include "base/buf.h"
 #include "spec/command_table.h"
+#include "base/array.h"
 
 enum {
     PASSWORD_HASH_DIGITS = 64
@@ -21,10 +22,8 @@ struct acl_user {
     bool any_password;
     bool skips_sanitizing; /* only reported, because payloads are always checked */
     char *name;
-    struct password_hash *passwords;
-    size_t password_count;
-    struct selector **selectors; /* at least one */
-    size_t selector_count;
+    ARRAY_OF(struct password_hash) passwords;
+    ARRAY_OF(struct selector *) selectors; /* at least one */
 };
 
 /* From the least specific to the most; with several selectors the most specific is reported. */

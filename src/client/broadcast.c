@@ -4,15 +4,16 @@
 
 #include "base/mem.h"
 #include "client/prefix_index.h"
+#include "base/array.h"
 
 #define QUEUE_KEEP_MAX (64 * KIB)
 
 struct broadcast {
     struct topic_table *prefixes;
     struct prefix_index *index;
-    struct buf notes; /* struct note */
+    ARRAY_OF(struct note) notes;
     struct buf names; /* the bytes of their keys */
-    struct buf batch; /* struct changed_key, for one prefix */
+    ARRAY_OF(struct changed_key) batch; /* for one prefix */
 };
 
 struct note {
@@ -26,12 +27,6 @@ struct noting {
     struct note note;
 };
 
-static struct note *notes_of(const struct broadcast *broadcast, size_t *count)
-{
-    *count = broadcast->notes.len / sizeof(struct note);
-    return (void *)broadcast->notes.data;
-}
-
 struct broadcast *broadcast_new(struct dict_env *dicts)
 {
     struct broadcast *broadcast = MEM_NEW(struct broadcast);
@@ -42,9 +37,9 @@ struct broadcast *broadcast_new(struct dict_env *dicts)
 
 static void free_queue(struct broadcast *broadcast)
 {
-    buf_free(&broadcast->notes);
+    ARRAY_FREE(&broadcast->notes);
     buf_free(&broadcast->names);
-    buf_free(&broadcast->batch);
+    ARRAY_FREE(&broadcast->batch);
 }
 
 void broadcast_free(struct broadcast *broadcast)
@@ -79,11 +74,9 @@ void broadcast_stop_listening(struct broadcast *broadcast, struct link *listens)
         if (prefix->count == 1)
             prefix_index_remove(broadcast->index, prefix->name, &prefix->listed);
     }
-    size_t count;
-    struct note *notes = notes_of(broadcast, &count);
-    for (size_t i = 0; i < count; i++) {
-        if (notes[i].prefix && !link_is_listed(&notes[i].prefix->listed))
-            notes[i].prefix = NULL;
+    ARRAY_EACH(note, &broadcast->notes) {
+        if (note->prefix && !link_is_listed(&note->prefix->listed))
+            note->prefix = NULL;
     }
     RING_EACH(node, listens)
         topic_table_leave(MEMBER_OF_CLIENT(node));
@@ -96,7 +89,7 @@ static void note_if_matching(void *context, struct link *item)
     if (!slice_equal(slice_head(noting->note.key.name, prefix->name.len), prefix->name))
         return;
     noting->note.prefix = prefix;
-    buf_append(&noting->broadcast->notes, (struct slice){ (const char *)&noting->note, sizeof noting->note });
+    ARRAY_PUSH(&noting->broadcast->notes, noting->note);
 }
 
 bool broadcast_note_change(struct broadcast *broadcast, struct slice key, uint64_t writer)
@@ -124,7 +117,8 @@ static int compare_notes(const void *left, const void *right)
 static size_t send_batch(struct broadcast *broadcast, const struct note *notes, size_t count, broadcast_sender *send,
                          void *context)
 {
-    struct changed_key *keys = (void *)buf_reserve(&broadcast->batch, count * sizeof *keys);
+    ARRAY_RESERVE(&broadcast->batch, count);
+    struct changed_key *keys = broadcast->batch.items;
     size_t distinct = 0;
     size_t taken = 0;
     for (; taken < count && notes[taken].prefix == notes->prefix; taken++) {
@@ -141,8 +135,8 @@ static size_t send_batch(struct broadcast *broadcast, const struct note *notes, 
 
 void broadcast_flush(struct broadcast *broadcast, broadcast_sender *send, void *context)
 {
-    size_t count;
-    struct note *notes = notes_of(broadcast, &count);
+    size_t count = broadcast->notes.count;
+    struct note *notes = broadcast->notes.items;
     if (count == 0)
         return;
     for (size_t i = 0; i < count; i++)
@@ -151,7 +145,7 @@ void broadcast_flush(struct broadcast *broadcast, broadcast_sender *send, void *
     for (size_t done = 0; done < count && notes[done].prefix;)
         done += send_batch(broadcast, notes + done, count - done, send, context);
 
-    broadcast->notes.len = broadcast->names.len = 0;
-    if (broadcast->notes.cap + broadcast->names.cap > QUEUE_KEEP_MAX)
+    broadcast->notes.count = broadcast->names.len = 0;
+    if (broadcast->notes.capacity * sizeof *notes + broadcast->names.cap > QUEUE_KEEP_MAX)
         free_queue(broadcast);
 }

@@ -4,6 +4,7 @@
 #include "client/broadcast.h"
 #include "client/read_table.h"
 #include "spec/registry.h"
+#include "base/array.h"
 
 #define BUFFER_KEEP_MAX (64 * KIB)
 
@@ -52,7 +53,7 @@ struct tracking {
     struct link trackers;
     struct read_table *reads;
     struct broadcast *broadcast;
-    struct buf stale; /* struct stale_key */
+    ARRAY_OF(struct stale_key) stale;
     struct buf frame;
     size_t keys_read; /* by the running command */
 };
@@ -251,7 +252,7 @@ static NOINLINE void queue_change(struct tracking *tracking, struct slice key, u
 {
     struct stale_key stale = { read_table_take(tracking->reads, key), writer };
     if (stale.key)
-        buf_append(&tracking->stale, (struct slice){ (const char *)&stale, sizeof stale });
+        ARRAY_PUSH(&tracking->stale, stale);
     if (broadcast_note_change(tracking->broadcast, key, writer) || stale.key)
         tracking->has_queued = true;
 }
@@ -280,18 +281,17 @@ static void on_replaced(void *owner, int db UNUSED, enum replace_cause cause UNU
 
 static NOINLINE void send_queued(struct tracking *tracking)
 {
-    const struct stale_key *stale = (void *)tracking->stale.data;
-    for (size_t i = 0; i < tracking->stale.len / sizeof *stale; i++)
-        tell_readers(tracking, stale[i].key, stale[i].writer);
-    tracking->stale.len = 0;
+    ARRAY_EACH(stale, &tracking->stale)
+        tell_readers(tracking, stale->key, stale->writer);
+    tracking->stale.count = 0;
     broadcast_flush(tracking->broadcast, invalidate, tracking);
     if (tracking->all_changed) {
         RING_EACH(node, &tracking->trackers)
             invalidate(tracking, CONTAINER_OF(node, struct tracker, link)->client, NULL, 0);
     }
     tracking->has_queued = tracking->all_changed = false;
-    if (tracking->stale.cap + tracking->frame.cap > BUFFER_KEEP_MAX) {
-        buf_free(&tracking->stale);
+    if (tracking->stale.capacity * sizeof(struct stale_key) + tracking->frame.cap > BUFFER_KEEP_MAX) {
+        ARRAY_FREE(&tracking->stale);
         buf_free(&tracking->frame);
     }
 }
@@ -378,10 +378,10 @@ struct tracking *tracking_new(struct registry *registry, struct dict_env *dicts,
 
 void tracking_free(struct tracking *tracking)
 {
-    ASSERT(tracking->stale.len == 0);
+    ASSERT(tracking->stale.count == 0);
     read_table_free(tracking->reads);
     broadcast_free(tracking->broadcast);
-    buf_free(&tracking->stale);
+    ARRAY_FREE(&tracking->stale);
     buf_free(&tracking->frame);
     mem_free(tracking);
 }

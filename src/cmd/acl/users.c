@@ -45,8 +45,8 @@ static const struct {
 /* Redis has no field for databases, so it is left out for a user who may use them all. */
 static size_t selector_field_count(const struct acl_user *user)
 {
-    for (size_t i = 0; i < user->selector_count; i++) {
-        if (!user->selectors[i]->all_databases)
+    for (size_t i = 0; i < user->selectors.count; i++) {
+        if (!user->selectors.items[i]->all_databases)
             return ARRAY_LEN(selector_fields);
     }
     return ARRAY_LEN(selector_fields) - 1;
@@ -83,16 +83,16 @@ static void getuser_command(struct call *call)
         reply_text(reply, flags[i]);
 
     reply_text(reply, "passwords");
-    reply_array(reply, user->password_count);
-    for (size_t i = 0; i < user->password_count; i++)
-        reply_bulk(reply, (struct slice){ user->passwords[i].digits, PASSWORD_HASH_DIGITS });
+    reply_array(reply, user->passwords.count);
+    for (size_t i = 0; i < user->passwords.count; i++)
+        reply_bulk(reply, (struct slice){ user->passwords.items[i].digits, PASSWORD_HASH_DIGITS });
 
-    reply_selector_fields(reply, user->selectors[0], fields);
+    reply_selector_fields(reply, user->selectors.items[0], fields);
     reply_text(reply, "selectors");
-    reply_array(reply, user->selector_count - 1);
-    for (size_t i = 1; i < user->selector_count; i++) {
+    reply_array(reply, user->selectors.count - 1);
+    for (size_t i = 1; i < user->selectors.count; i++) {
         reply_map(reply, fields);
-        reply_selector_fields(reply, user->selectors[i], fields);
+        reply_selector_fields(reply, user->selectors.items[i], fields);
     }
 }
 

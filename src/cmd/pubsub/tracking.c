@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "cmd/services.h"
+#include "base/array.h"
 
 enum {
     OPT_MODES = TRACKING_OPT_IN | TRACKING_OPT_OUT
@@ -17,14 +18,8 @@ struct prefix {
 struct tracking_request {
     unsigned flags;
     int64_t redirect;
-    struct buf prefixes; /* struct prefix */
+    ARRAY_OF(struct prefix) prefixes;
 };
-
-static void add_prefix(struct buf *prefixes, struct slice text, size_t position)
-{
-    struct prefix prefix = { text, position };
-    buf_append(prefixes, (struct slice){ (const char *)&prefix, sizeof prefix });
-}
 
 static bool parse_redirect(struct call *call, struct slice text, struct tracking_request *request)
 {
@@ -58,7 +53,7 @@ static bool parse_request(struct call *call, struct tracking_request *request)
                 return false;
         } else if (has_value && slice_is(word, "prefix")) {
             i++;
-            add_prefix(&request->prefixes, call->argv[i], i);
+            ARRAY_PUSH(&request->prefixes, (struct prefix){ call->argv[i], i });
         } else if (flag_named(word)) {
             request->flags |= flag_named(word);
         } else {
@@ -72,7 +67,7 @@ static bool check_modes(struct call *call, const struct tracking_request *reques
 {
     unsigned wanted = request->flags;
     unsigned current = tracking_flags(call->client);
-    if (!(wanted & TRACKING_BROADCAST) && request->prefixes.len > 0)
+    if (!(wanted & TRACKING_BROADCAST) && request->prefixes.count > 0)
         return call_fail(call, "ERR PREFIX option requires BCAST mode to be enabled");
     if ((call->client->flags & CLIENT_TRACKING) && ((wanted ^ current) & TRACKING_BROADCAST))
         return call_fail(call, "ERR You can't switch BCAST mode on/off before disabling tracking for this client, and "
@@ -102,8 +97,8 @@ static bool fail_overlap(struct call *call, struct slice prefix, const char *kin
 /* Once sorted, whatever extends a prefix directly follows it. */
 static bool check_overlaps(struct call *call, struct tracking_request *request)
 {
-    struct prefix *all = (void *)request->prefixes.data;
-    size_t count = request->prefixes.len / sizeof *all;
+    struct prefix *all = request->prefixes.items;
+    size_t count = request->prefixes.count;
     qsort(all, count, sizeof *all, compare_prefixes);
     for (const struct prefix *prefix = all; prefix < all + count; prefix++) {
         const struct slice *existing = tracking_overlapping_prefix(call->client, prefix->text);
@@ -120,15 +115,14 @@ static bool check_overlaps(struct call *call, struct tracking_request *request)
 
 static void switch_on(struct call *call, struct tracking_request *request)
 {
-    if (!check_modes(call, request) || (request->prefixes.len > 0 && !check_overlaps(call, request)))
+    if (!check_modes(call, request) || (request->prefixes.count > 0 && !check_overlaps(call, request)))
         return;
     struct tracking *tracking = call->services->tracking;
     tracking_enable(tracking, call->client, request->flags, (uint64_t)request->redirect);
-    if ((request->flags & TRACKING_BROADCAST) && request->prefixes.len == 0)
+    if ((request->flags & TRACKING_BROADCAST) && request->prefixes.count == 0)
         tracking_add_prefix(tracking, call->client, SLICE(""));
-    const struct prefix *prefixes = (void *)request->prefixes.data;
-    for (size_t i = 0; i < request->prefixes.len / sizeof *prefixes; i++)
-        tracking_add_prefix(tracking, call->client, prefixes[i].text);
+    ARRAY_EACH(prefix, &request->prefixes)
+        tracking_add_prefix(tracking, call->client, prefix->text);
     reply_ok(call->reply);
 }
 
@@ -145,7 +139,7 @@ static void tracking_command(struct call *call)
             call_fail(call, ERR_SYNTAX);
         }
     }
-    buf_free(&request.prefixes);
+    ARRAY_FREE(&request.prefixes);
 }
 
 static bool check_caching(struct call *call)

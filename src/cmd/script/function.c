@@ -6,6 +6,7 @@
 #include "script/flags.h"
 #include "script/library.h"
 #include "script/run.h"
+#include "base/array.h"
 
 static struct libraries *libraries_of(const struct call *call)
 {
@@ -77,23 +78,15 @@ static void function_dump_command(struct call *call)
     buf_free(&payload);
 }
 
-struct codes {
-    struct slice *items; /* each is a copy */
-    size_t count;
-    size_t capacity;
-};
+typedef ARRAY_OF(struct slice) code_array; /* each is a copy */
 
 static void keep_code(void *context, struct slice code)
 {
-    struct codes *codes = context;
-    if (codes->count == codes->capacity) {
-        codes->capacity = 2 * codes->capacity + 1;
-        codes->items = mem_realloc(codes->items, codes->capacity * sizeof *codes->items);
-    }
-    codes->items[codes->count++] = (struct slice){ mem_text(code), code.len };
+    code_array *codes = context;
+    ARRAY_PUSH(codes, (struct slice){ mem_text(code), code.len });
 }
 
-static void restore(struct call *call, const struct codes *codes, struct slice policy)
+static void restore(struct call *call, const code_array *codes, struct slice policy)
 {
     struct scripting *scripting = call->services->scripting;
     struct libraries *staged = slice_is(policy, "flush") ? scripting_stage_libraries(scripting) : NULL;
@@ -118,7 +111,7 @@ static void function_restore_command(struct call *call)
         call_fail(call, "ERR Wrong restore policy given, value should be either FLUSH, APPEND or REPLACE.");
         return;
     }
-    struct codes codes = { 0 };
+    code_array codes = { 0 };
     const char *refusal = payload_each_library(call->argv[2], keep_code, &codes);
     if (refusal)
         call_fail(call, refusal);
