@@ -28,7 +28,7 @@ struct selector {
     bool all_keys;
     bool all_channels;
     bool all_databases;
-    bool starts_from_all;    /* the command rules follow +@all rather than -@all */
+    bool starts_from_all;  /* the command rules follow +@all rather than -@all */
     term_array keys;       /* tag: key_access */
     term_array channels;   /* no tag */
     term_array databases;  /* tag: the number, in ascending order */

@@ -4,9 +4,9 @@
  */
 #pragma once
 
+#include "base/array.h"
 #include "base/buf.h"
 #include "spec/command_table.h"
-#include "base/array.h"
 
 enum {
     PASSWORD_HASH_DIGITS = 64

@@ -47,7 +47,9 @@ struct wait {
 #define BLOCKING_STATS(X) \
     X(gauge, blocked_clients, .section = INFO_CLIENTS, .doc = "Clients that wait.") \
     X(gauge, clients_in_timeout_table, .section = INFO_CLIENTS, .doc = "Those of them with a timeout.") \
-    X(gauge, total_blocking_keys, .section = INFO_CLIENTS, .doc = "Keys that they wait for.")
+    X(gauge, total_blocking_keys, .section = INFO_CLIENTS, .doc = "Keys that waiting clients wait for.") \
+    X(gauge, total_blocking_keys_on_nokey, .section = INFO_CLIENTS, \
+      .doc = "Keys whose removal would end a wait, as for XREADGROUP.")
 
 struct blocking_stats {
     BLOCKING_STATS(STAT_FIELD)
@@ -72,13 +74,16 @@ static bool is_open(const struct line *line)
     return line == &line->queue->open;
 }
 
-static void drop_line_if_empty(struct line *line)
+static void drop_line_if_empty(struct blocking *blocking, struct line *line)
 {
     if (!ring_is_empty(&line->places))
         return;
     link_remove(&line->link);
-    if (!is_open(line))
-        map_delete(line->queue->groups, line->group);
+    if (is_open(line))
+        return;
+    struct map *groups = line->queue->groups;
+    map_delete(groups, line->group);
+    blocking->stats.total_blocking_keys_on_nokey -= map_count(groups) == 0;
 }
 
 static void drop_queue_if_empty(struct blocking *blocking, struct queue *queue)
@@ -108,7 +113,7 @@ static void end_wait(void *owner, struct client *client)
         link_remove(&place->link);
         if (queue->being_served)
             continue;
-        drop_line_if_empty(place->line);
+        drop_line_if_empty(blocking, place->line);
         drop_queue_if_empty(blocking, queue);
     }
     if (wait->waited.command && blocking->command_ended)
@@ -237,6 +242,7 @@ static struct line *line_of_group(struct blocking *blocking, struct queue *queue
         queue->groups = map_new(keyspace_values(blocking->keyspace)->dicts, mem_free);
     struct line *line = map_get(queue->groups, group);
     if (!line) {
+        blocking->stats.total_blocking_keys_on_nokey += map_count(queue->groups) == 0;
         line = MEM_NEW(struct line);
         ring_init(&line->places);
         line->queue = queue;
@@ -351,7 +357,7 @@ void blocking_serve(struct blocking *blocking, blocking_retry *retry, void *owne
             serve_line(blocking, CONTAINER_OF(line, struct line, link), retry, owner);
         queue->being_served = false;
         RING_EACH(line, &queue->lines)
-            drop_line_if_empty(CONTAINER_OF(line, struct line, link));
+            drop_line_if_empty(blocking, CONTAINER_OF(line, struct line, link));
         drop_queue_if_empty(blocking, queue);
     }
 }

@@ -2,9 +2,9 @@
 
 #include <stdlib.h>
 
+#include "base/array.h"
 #include "base/mem.h"
 #include "client/prefix_index.h"
-#include "base/array.h"
 
 #define QUEUE_KEEP_MAX (64 * KIB)
 
@@ -12,7 +12,7 @@ struct broadcast {
     struct topic_table *prefixes;
     struct prefix_index *index;
     ARRAY_OF(struct note) notes;
-    struct buf names; /* the bytes of their keys */
+    struct buf names;                   /* the bytes of their keys */
     ARRAY_OF(struct changed_key) batch; /* for one prefix */
 };
 

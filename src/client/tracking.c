@@ -1,10 +1,10 @@
 #include "client/tracking.h"
 
+#include "base/array.h"
 #include "base/mem.h"
 #include "client/broadcast.h"
 #include "client/read_table.h"
 #include "spec/registry.h"
-#include "base/array.h"
 
 #define BUFFER_KEEP_MAX (64 * KIB)
 

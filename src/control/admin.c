@@ -17,6 +17,8 @@ static const char *const permissions[] = { "no", "yes", "local", NULL };
       .doc = "While a tool copies data in, expire and evict nothing. Its connection says CLIENT IMPORT-SOURCE ON.") \
     X(text, redis_version, "redis-version", .initial = COMPATIBLE_REDIS_VERSION, .parse = check_version, \
       .doc = "The Redis version that INFO and HELLO report. Client libraries choose their commands by it.") \
+    X(text, zone, "availability-zone", .initial = "", \
+      .doc = "A name that INFO and HELLO report, so that clients can prefer a nearby replica.") \
     X(choice, protected_configs, "enable-protected-configs", .initial = "no", .choices = permissions, \
       .flags = OPTION_AT_START, .doc = "Who may change the options that name files, such as dir.") \
     X(choice, debug, "enable-debug-command", .initial = "no", .choices = permissions, .flags = OPTION_AT_START, \
@@ -120,4 +122,9 @@ bool admin_permits(const struct admin *admin, const struct client *client, enum 
 const bool *admin_import_mode(const struct admin *admin)
 {
     return &admin->options.imports;
+}
+
+const char *admin_availability_zone(const struct admin *admin)
+{
+    return admin->options.zone;
 }

@@ -17,6 +17,7 @@ void admin_set_config_path(struct admin *admin, const char *path);
 const bool *admin_import_mode(const struct admin *admin);
 /* The option redis-version. */
 const char *admin_redis_version(const struct admin *admin);
+const char *admin_availability_zone(const struct admin *admin);
 
 enum privilege {
     PRIVILEGE_PROTECTED_CONFIGS,

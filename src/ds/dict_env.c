@@ -23,6 +23,11 @@ void dict_env_free(struct dict_env *env)
     mem_free(env);
 }
 
+void dict_env_use_seed(struct dict_env *env, struct slice seed)
+{
+    XXH3_generateSecret(env->secret, sizeof env->secret, seed.ptr, seed.len);
+}
+
 void dict_env_use_hash(struct dict_env *env, enum dict_hash hash)
 {
     env->hash = hash;

@@ -15,6 +15,8 @@ struct dict_env *dict_env_new(void);
 void dict_env_free(struct dict_env *env);
 /* Only while all its dicts are empty. */
 void dict_env_use_hash(struct dict_env *env, enum dict_hash hash);
+/* Likewise: derives the secret from this text instead of from chance. */
+void dict_env_use_seed(struct dict_env *env, struct slice seed);
 uint64_t dict_env_hash(const struct dict_env *env, struct slice key);
 
 /* While a forked child lives, dicts grow late, do not shrink, and migrate only when overloaded. */

@@ -115,6 +115,15 @@ void exec_set_pause(struct exec *exec, enum pause_reason reason, enum pause_leve
     update_expiry_mode(exec);
 }
 
+enum pause_reason exec_pause_reason(const struct exec *exec)
+{
+    for (unsigned reason = 0; exec->pause_level != PAUSE_NONE && reason < PAUSE_REASON_COUNT; reason++) {
+        if (exec->pauses[reason] == exec->pause_level)
+            return reason;
+    }
+    return PAUSE_REASON_COUNT;
+}
+
 enum pause_level exec_pause_level(const struct exec *exec)
 {
     return exec->pause_level;

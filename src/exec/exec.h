@@ -127,6 +127,8 @@ enum pause_level {
 };
 void exec_set_pause(struct exec *exec, enum pause_reason reason, enum pause_level level);
 enum pause_level exec_pause_level(const struct exec *exec);
+/* Of the strictest pause; PAUSE_REASON_COUNT if there is none. */
+enum pause_reason exec_pause_reason(const struct exec *exec);
 
 /*
  * Brackets changes to keys that are made outside any command, such as one slice of a long job. Beginning sets the time;

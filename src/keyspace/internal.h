@@ -14,6 +14,9 @@
       .doc = "How many databases there are.") \
     X(choice, hash, "dict-hash", .initial = "xxh3", .choices = OPTION_CHOICES("xxh3", "murmur2"), \
       .flags = OPTION_AT_START, .doc = "The hash function. Clients can flood murmur2 with colliding keys.") \
+    X(text, hash_seed, "hash-seed", .initial = "", .flags = OPTION_AT_START | OPTION_SECRET, \
+      .doc = "Servers with the same seed accept each other's SCAN cursors. Whoever knows it can flood a table. " \
+             "Empty: a random one.") \
     X(flag, walks_yield, "keys-yield", .initial = "yes", \
       .doc = "Serve other clients while KEYS or DELMATCH goes through a large database.") \
     X(flag, compacts, "activedefrag", .initial = "yes", \

@@ -49,6 +49,8 @@ static struct db *make_dbs(struct keyspace *keyspace, bool staged)
 void keyspace_start(struct keyspace *keyspace)
 {
     dict_env_use_hash(keyspace->values.dicts, (enum dict_hash)keyspace->options.hash);
+    if (*keyspace->options.hash_seed)
+        dict_env_use_seed(keyspace->values.dicts, slice_of(keyspace->options.hash_seed));
     huge_enable(keyspace->options.huge_pages);
     keyspace->db_count = (int)keyspace->options.databases;
     keyspace->dbs = make_dbs(keyspace, false);

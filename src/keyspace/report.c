@@ -94,6 +94,7 @@ static int64_t read_huge_pending(void *owner UNUSED)
 
 static const struct stat_spec keyspace_stat_table[] = {
     COUNT(expired_fields, "expired_subkeys", "Hash fields removed at their deadline."),
+    COUNT(expired_fields, "expired_fields", "Valkey's name for expired_subkeys."),
     COUNT(expired_keys, "expired_keys", "Keys removed at their deadline."),
     COUNT(hits, "keyspace_hits", "Reads that found their key."),
     COUNT(misses, "keyspace_misses", "Reads that did not."),

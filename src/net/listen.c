@@ -344,7 +344,12 @@ int listeners_port(const struct listeners *listeners)
     return (int)listeners->options.port;
 }
 
-bool listeners_have_unix_socket(const struct listeners *listeners)
+const char *listeners_addresses(const struct listeners *listeners)
 {
-    return listeners->unix_port.count > 0;
+    return listeners->options.bind;
+}
+
+const char *listeners_unix_path(const struct listeners *listeners)
+{
+    return listeners->options.path;
 }

@@ -14,7 +14,9 @@ bool listeners_start(struct listeners *listeners, struct buf *error);
 void listeners_stop(struct listeners *listeners);
 /* Is there any socket to connect to? */
 bool listeners_any(const struct listeners *listeners);
-bool listeners_have_unix_socket(const struct listeners *listeners);
+/* The options `bind` and `unixsocket`. */
+const char *listeners_addresses(const struct listeners *listeners);
+const char *listeners_unix_path(const struct listeners *listeners);
 int listeners_port(const struct listeners *listeners);
 
 /* A further TCP port, which follows `bind` and belongs to the listeners. It starts closed. */

@@ -336,3 +336,8 @@ void task_on_signal(struct task *task, int signal_number)
     assign_event(task, signal_number, EV_SIGNAL | EV_PERSIST);
     event_add(&task->event, NULL);
 }
+
+const char *loop_method(const struct loop *loop)
+{
+    return event_base_get_method(loop_base(loop));
+}

@@ -24,6 +24,8 @@ bool loop_is_stopping(const struct loop *loop);
 /* One turn that does not wait. */
 void loop_turn_nested(struct loop *loop);
 bool loop_is_nested(const struct loop *loop);
+/* The system's way of polling, such as "epoll". */
+const char *loop_method(const struct loop *loop);
 /* For other files of net. */
 struct event_base *loop_base(const struct loop *loop);
 

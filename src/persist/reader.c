@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <inttypes.h>
 
+#include "base/log.h"
 #include "base/text.h"
 
 enum {
@@ -191,7 +192,7 @@ void reader_explain_fault(const struct reader *reader, const struct record *reco
     buf_printf(out, "at offset %zu", input->fault_offset);
     if (record->key.len > 0 && record->kind != RECORD_PROPERTY) {
         buf_printf(out, ", in key ");
-        text_append_quoted(out, slice_head(record->key, KEY_SHOWN_MAX));
+        text_append_quoted(out, slice_head(log_user_data(record->key), KEY_SHOWN_MAX));
     }
     buf_printf(out, ", %s", input->fault);
 }
@@ -202,7 +203,7 @@ void reader_explain_unsupported(const struct reader *reader, const struct record
         buf_printf(out, "the file");
     } else {
         buf_printf(out, "key ");
-        text_append_quoted(out, slice_head(record->key, KEY_SHOWN_MAX));
+        text_append_quoted(out, slice_head(log_user_data(record->key), KEY_SHOWN_MAX));
         buf_printf(out, " of database %" PRIu64, reader->db);
     }
     buf_printf(out, " holds %s, which Ferry does not support", reader->decoder.unsupported);

@@ -46,6 +46,8 @@ enum {
       .doc = "Seconds that the last background save took.") \
     X(computed, rdb_current_bgsave_time_sec, .section = INFO_PERSISTENCE, .read = read_age, \
       .doc = "Seconds since the running save began, or -1.") \
+    X(gauge, rdb_saves_consecutive_failures, .section = INFO_PERSISTENCE, \
+      .doc = "Background saves that have failed since the last that succeeded.") \
     X(counter, rdb_saves, .section = INFO_PERSISTENCE, .doc = "Saves started.") \
     X(computed, rdb_last_cow_size, .section = INFO_PERSISTENCE, .read = read_copied, \
       .doc = "Bytes copied on write during the last background save.")
@@ -132,16 +134,22 @@ static bool stops_writes(const struct saver *saver)
     return saver->failed && saver->options.stops_writes && saver_has_rules(saver);
 }
 
+static void update_gate(const struct saver *saver)
+{
+    exec_set_gate(saver->storage->parts.exec, GATE_SAVE_FAILED, stops_writes(saver) ? ERR_SAVE_FAILED : NULL);
+}
+
 static void set_failed(struct saver *saver, bool failed)
 {
     saver->failed = failed;
-    exec_set_gate(saver->storage->parts.exec, GATE_SAVE_FAILED, stops_writes(saver) ? ERR_SAVE_FAILED : NULL);
+    saver->stats.rdb_saves_consecutive_failures = failed ? saver->stats.rdb_saves_consecutive_failures + 1 : 0;
+    update_gate(saver);
 }
 
 static bool apply_options(void *owner, struct buf *error)
 {
     struct saver *saver = owner;
-    set_failed(saver, saver->failed);
+    update_gate(saver);
     return saver_start(saver, error);
 }
 

@@ -169,7 +169,7 @@ static void name_disputed_key(struct writer *writer, const struct entry *entry)
         writer->disputed_keys++ >= DISPUTED_KEYS_NAMED)
         return;
     struct buf key = { 0 };
-    text_append_quoted(&key, slice_head(entry_key(entry), KEY_SHOWN_MAX));
+    text_append_quoted(&key, slice_head(log_user_data(entry_key(entry)), KEY_SHOWN_MAX));
     log_warning("The stream %s holds a value of a size that Redis 7 reads in another form than later servers. This "
                 "snapshot is for the later ones; `rdb-dialect redis7` writes one for Redis 7",
                 buf_text(&key));

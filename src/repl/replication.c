@@ -86,6 +86,11 @@ void replication_promote(struct replication *repl)
     log_notice("Now a primary, from offset %lld", (long long)history_offset(repl->history));
 }
 
+void replication_change_id(struct replication *repl)
+{
+    history_forget(repl->history);
+}
+
 static const char *take_over(struct replication *repl, struct slice id)
 {
     if (!replication_is_replica(repl))

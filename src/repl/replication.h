@@ -41,6 +41,8 @@ bool replication_is_replica(const struct replication *repl);
 bool replication_follow(struct replication *repl, struct slice host, int port);
 /* Makes a replica a primary. */
 void replication_promote(struct replication *repl);
+/* For tests: no server can resume from this one's present history. */
+void replication_change_id(struct replication *repl);
 /* Is the text fit to name a host in an INFO line or a config file? */
 bool replication_is_host(struct slice text);
 struct replication_status {

@@ -54,7 +54,6 @@ static const char always_so[] = "Ferry always behaves as if this were yes.";
 
 static const struct option_spec foreign_options[] = {
     MISSING("rdma-port", "0", "Ferry has no RDMA"),
-    MISSING("hash-seed", "", "the hash secret is always random"),
     MISSING("lua-enable-insecure-api", "no", "scripts cannot leave their sandbox",
             .alias = "lua-enable-deprecated-api"),
     MISSING("gopher-enabled", "no", "Ferry does not speak Gopher"),
@@ -146,7 +145,6 @@ static const struct option_spec foreign_options[] = {
     FLAG("key-memory-histograms", "no", unused_feature),
     FLAG("mptcp", "no", unused_feature),
     NUMBER("watchdog-period", "0", unused_feature),
-    WORDS("availability-zone", "", unused_feature),
     WORDS("rdma-bind", "", unused_feature),
     NUMBER("rdma-completion-vector", "-1", unused_feature),
     NUMBER("rdma-rx-size", "1048576", unused_feature),

@@ -77,7 +77,7 @@ static void log_ready(const struct services *services)
         log_notice("Ready to accept connections tcp");
     if (tls_port(services->tls))
         log_notice("Ready to accept connections tls");
-    if (listeners_have_unix_socket(services->listeners))
+    if (*listeners_unix_path(services->listeners))
         log_notice("Ready to accept connections unix");
 }
 

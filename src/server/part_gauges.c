@@ -5,6 +5,7 @@
 #include "base/size_text.h"
 #include "base/slab.h"
 #include "server/part.h"
+#include "spec/info.h"
 
 enum {
     SAMPLES = 16,
@@ -15,11 +16,14 @@ struct sample {
     int64_t at_ms;
     uint64_t commands;
     struct net_traffic traffic;
+    struct net_traffic replication;
+    struct loop_counts loop;
 };
 
 struct gauges {
     struct services *services;
     size_t peak;
+    int64_t peak_seconds; /* Unix time */
     size_t at_start;
     struct sample samples[SAMPLES]; /* a ring */
     size_t newest;
@@ -29,7 +33,10 @@ static int64_t read_used(void *owner)
 {
     struct gauges *gauges = owner;
     size_t used = mem_used();
-    gauges->peak = GREATER(gauges->peak, used);
+    if (used > gauges->peak) {
+        gauges->peak = used;
+        gauges->peak_seconds = clock_wall_ms() / 1000;
+    }
     return (int64_t)used;
 }
 
@@ -180,6 +187,46 @@ static double measure_output_rate(void *owner)
     return per_second(owner, offsetof(struct sample, traffic.output_bytes)) / KIB;
 }
 
+static double measure_replication_input_rate(void *owner)
+{
+    return per_second(owner, offsetof(struct sample, replication.input_bytes)) / KIB;
+}
+
+static double measure_replication_output_rate(void *owner)
+{
+    return per_second(owner, offsetof(struct sample, replication.output_bytes)) / KIB;
+}
+
+static int64_t read_turn_rate(void *owner)
+{
+    return (int64_t)per_second(owner, offsetof(struct sample, loop.turns));
+}
+
+static int64_t read_turn_duration(void *owner)
+{
+    double turns = per_second(owner, offsetof(struct sample, loop.turns));
+    return turns > 0 ? (int64_t)(per_second(owner, offsetof(struct sample, loop.busy_ns)) / turns / 1000) : 0;
+}
+
+static int64_t read_peak_time(void *owner)
+{
+    return ((struct gauges *)owner)->peak_seconds;
+}
+
+static void report_rounded_script_memory(void *owner, struct stat_sink *sink)
+{
+    static const char *const fields[][2] = { { "used_memory_lua", "used_memory_lua_human" },
+                                             { "used_memory_vm_total", "used_memory_vm_total_human" },
+                                             { "used_memory_scripts", "used_memory_scripts_human" } };
+    const struct registry *registry = ((struct gauges *)owner)->services->registry;
+    for (size_t i = 0; i < ARRAY_LEN(fields); i++) {
+        struct buf text = { 0 };
+        text_append_size(&text, (size_t)info_number(registry, fields[i][0]));
+        stat_report(sink, STAT_TEXT(fields[i][1], buf_text(&text)));
+        buf_free(&text);
+    }
+}
+
 #define BYTES(stat_name, function, text) \
     { \
         stat_name, STAT_computed, .section = INFO_MEMORY, .read = (function), .doc = (text) \
@@ -197,6 +244,7 @@ static const struct stat_spec gauge_table[] = {
     { "used_memory_peak", STAT_computed, .section = INFO_MEMORY, .read = read_peak, .reset = reset_peak,
       .doc = "The most bytes allocated at any sample." },
     TEXT("used_memory_peak_human", write_peak, "The same, rounded."),
+    BYTES("used_memory_peak_time", read_peak_time, "The Unix time of the peak."),
     TEXT("used_memory_peak_perc", write_share_of_peak, "Bytes allocated as a share of that."),
     BYTES("used_memory_overhead", read_overhead,
           "Bytes for the empty server, buffers, scripts and the databases' tables."),
@@ -220,6 +268,16 @@ static const struct stat_spec gauge_table[] = {
     BYTES("mem_fragmentation_bytes", read_unused_resident, "Bytes resident less bytes allocated."),
     BYTES("mem_not_counted_for_evict", read_uncounted, "Bytes that cause no eviction, such as those of buffers."),
     TEXT("mem_allocator", write_allocator, "The general allocator."),
+    { "script_memory_human", STAT_fields, .section = INFO_MEMORY, .report = report_rounded_script_memory,
+      .doc = "The memory of scripts, rounded." },
+    { "instantaneous_input_repl_kbps", STAT_decimal, .section = INFO_STATS, .measure = measure_replication_input_rate,
+      .doc = "Kilobytes read from the primary per second, lately." },
+    { "instantaneous_output_repl_kbps", STAT_decimal, .section = INFO_STATS, .measure = measure_replication_output_rate,
+      .doc = "Kilobytes sent to replicas per second, lately." },
+    { "instantaneous_eventloop_cycles_per_sec", STAT_computed, .section = INFO_STATS, .read = read_turn_rate,
+      .doc = "Turns of the command thread's loop per second, lately." },
+    { "instantaneous_eventloop_duration_usec", STAT_computed, .section = INFO_STATS, .read = read_turn_duration,
+      .doc = "Microseconds of work in each turn, lately." },
     { "instantaneous_ops_per_sec", STAT_computed, .section = INFO_STATS, .read = read_command_rate,
       .doc = "Commands per second, lately." },
     { "instantaneous_input_kbps", STAT_decimal, .section = INFO_STATS, .measure = measure_input_rate,
@@ -253,7 +311,12 @@ static void tick(struct services *services)
         return;
     gauges->newest = (gauges->newest + 1) % SAMPLES;
     gauges->samples[gauges->newest] =
-        (struct sample){ now, exec_command_count(services->exec), net_traffic(services->net) };
+        (struct sample){ now,
+                         exec_command_count(services->exec),
+                         net_traffic(services->net),
+                         { (uint64_t)info_number(services->registry, "total_net_repl_input_bytes"),
+                           (uint64_t)info_number(services->registry, "total_net_repl_output_bytes") },
+                         loop_counts(services->loop) };
 }
 
 static void destroy(struct services *services)

@@ -5,11 +5,15 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
+#include "base/array.h"
 #include "base/clock.h"
+#include "base/commit.h"
 #include "base/mem.h"
 #include "base/random.h"
+#include "base/text.h"
 #include "base/version.h"
 #include "control/admin.h"
+#include "control/timed_pause.h"
 #include "exec/routing.h"
 #include "net/tls.h"
 
@@ -17,6 +21,9 @@ enum {
     RUN_ID_DIGITS = 40,
     SECONDS_PER_DAY = 24 * 60 * 60,
 };
+
+#define JOINED_BY_DOTS(major, minor, patch) #major "." #minor "." #patch
+#define VERSION_TEXT(...) JOINED_BY_DOTS(__VA_ARGS__)
 
 struct server_info {
     struct services *services;
@@ -34,6 +41,9 @@ static void report_build(void *owner, struct stat_sink *sink)
 {
     const struct server_info *info = owner;
     stat_report(sink, STAT_TEXT("ferry_version", FERRY_VERSION));
+    stat_report(sink, STAT_TEXT("redis_git_sha1", commit_id()));
+    stat_report(sink, STAT_INT("redis_git_dirty", commit_is_modified()));
+    stat_report(sink, STAT_TEXT("redis_build_id", commit_id()));
     stat_report(sink, STAT_TEXT("redis_mode", exec_is_clustered(info->services->exec) ? "cluster" : "standalone"));
     struct utsname system = { 0 };
     uname(&system);
@@ -42,6 +52,9 @@ static void report_build(void *owner, struct stat_sink *sink)
     stat_report(sink, STAT_TEXT("os", buf_text(&name)));
     buf_free(&name);
     stat_report(sink, STAT_INT("arch_bits", sizeof(void *) * CHAR_BIT));
+    stat_report(sink, STAT_TEXT("multiplexing_api", loop_method(info->services->loop)));
+    stat_report(sink, STAT_TEXT("atomicvar_api", "c11-builtin"));
+    stat_report(sink, STAT_TEXT("gcc_version", VERSION_TEXT(__GNUC__, __GNUC_MINOR__, __GNUC_PATCHLEVEL__)));
 }
 
 static int64_t read_process_id(UNUSED void *owner)
@@ -132,6 +145,61 @@ static void reset_command_stats(void *owner)
         command_table_at(commands, id)->stats = (struct command_stats){ 0 };
 }
 
+static void write_zone(void *owner, struct buf *out)
+{
+    const struct server_info *info = owner;
+    buf_append(out, slice_of(admin_availability_zone(info->services->admin)));
+}
+
+static void report_listener(int index, const char *kind, const char *bind, int port, struct stat_sink *sink)
+{
+    struct words addresses = { 0 };
+    ARRAY_OF(struct stat_value) parts = { 0 };
+    ARRAY_PUSH(&parts, STAT_TEXT("name", kind));
+    if (port && words_split(slice_of(bind), &addresses)) {
+        for (size_t i = 0; i < addresses.count; i++)
+            ARRAY_PUSH(&parts, STAT_TEXT("bind", addresses.items[i].ptr));
+    }
+    ARRAY_PUSH(&parts, port ? STAT_INT("port", port) : STAT_TEXT("bind", bind));
+    stat_report_numbered(sink, "listener", index, parts.items, parts.count);
+    ARRAY_FREE(&parts);
+    words_free(&addresses);
+}
+
+static void report_listeners(void *owner, struct stat_sink *sink)
+{
+    const struct services *services = ((const struct server_info *)owner)->services;
+    const char *bind = listeners_addresses(services->listeners);
+    if (listeners_port(services->listeners))
+        report_listener(0, "tcp", bind, listeners_port(services->listeners), sink);
+    if (*listeners_unix_path(services->listeners))
+        report_listener(1, "unix", listeners_unix_path(services->listeners), 0, sink);
+    if (tls_port(services->tls))
+        report_listener(2, "tls", bind, tls_port(services->tls), sink);
+}
+
+static void report_pause(void *owner, struct stat_sink *sink)
+{
+    static const char *const reasons[PAUSE_REASON_COUNT + 1] = {
+        [PAUSE_BY_COMMAND] = "client_pause",
+        [PAUSE_FOR_FAILOVER] = "failover_in_progress",
+        [PAUSE_FOR_SHUTDOWN] = "shutdown_in_progress",
+        [PAUSE_FOR_LOG] = "aof_fsync_behind",
+        [PAUSE_REASON_COUNT] = "none",
+    };
+    static const char *const levels[] = { [PAUSE_NONE] = "none", [PAUSE_WRITES] = "write", [PAUSE_ALL] = "all" };
+    const struct services *services = ((const struct server_info *)owner)->services;
+    const char *reason = reasons[exec_pause_reason(services->exec)];
+    stat_report(sink, STAT_TEXT("paused_reason", reason ? reason : "other"));
+    stat_report(sink, STAT_TEXT("paused_actions", levels[exec_pause_level(services->exec)]));
+    stat_report(sink, STAT_INT("paused_timeout_milliseconds", timed_pause_left_ms(services->timed_pause)));
+}
+
+static double measure_active_time(void *owner)
+{
+    return (double)loop_counts(((const struct server_info *)owner)->services->loop).busy_ns / 1e9;
+}
+
 #define SERVER_STATS(X) \
     X(text, redis_version, .section = INFO_SERVER, .write = write_redis_version, .doc = "The option redis-version.") \
     X(fields, build, .section = INFO_SERVER, .report = report_build, .doc = "Ferry's version and the system.") \
@@ -143,6 +211,11 @@ static void reset_command_stats(void *owner)
     X(computed, uptime_in_days, .section = INFO_SERVER, .read = read_uptime_days, .doc = "Time since start-up.") \
     X(text, executable, .section = INFO_SERVER, .write = write_executable, .doc = "The program's path.") \
     X(text, config_file, .section = INFO_SERVER, .write = write_config_file, .doc = "The config file's path.") \
+    X(text, availability_zone, .section = INFO_SERVER, .write = write_zone, .doc = "The option availability-zone.") \
+    X(fields, listener, .section = INFO_SERVER, .report = report_listeners, .doc = "Where the server listens.") \
+    X(fields, paused, .section = INFO_CLIENTS, .report = report_pause, .doc = "Time until CLIENT PAUSE ends.") \
+    X(decimal, used_active_time_main_thread, .section = INFO_CPU, .measure = measure_active_time, \
+      .doc = "Seconds that the command thread has spent outside its poll.") \
     X(fields, used_cpu, .section = INFO_CPU, .report = report_cpu, .doc = "Seconds of CPU time.") \
     X(fields, cmdstat, .section = INFO_COMMANDSTATS, .report = report_command_stats, .reset = reset_command_stats, \
       .doc = "Calls, run time and errors of each command.")

@@ -8,6 +8,7 @@
 #include "base/self.h"
 #include "base/text.h"
 #include "control/admin.h"
+#include "exec/routing.h"
 #include "net/listen.h"
 #include "net/tls.h"
 #include "repl/replication.h"
@@ -60,26 +61,15 @@ struct system {
     struct task *poll;
 };
 
-static const char *text_option(const struct services *services, const char *name)
-{
-    return registry_find_setting(services->registry, slice_of(name))->text;
-}
-
-static bool is_cluster_node(const struct services *services)
-{
-    const struct setting *setting = registry_find_setting(services->registry, SLICE("cluster-enabled"));
-    return setting && setting_has_value(setting, SLICE("yes"));
-}
-
 static void write_address(const struct services *services, struct buf *out)
 {
     int port = listeners_port(services->listeners);
     port = port ? port : tls_port(services->tls);
-    const char *addresses = text_option(services, "bind");
+    const char *addresses = listeners_addresses(services->listeners);
     if (port)
         buf_printf(out, "%.*s:%d", (int)strcspn(addresses, " "), addresses, port);
     else
-        buf_printf(out, "unixsocket:%s", text_option(services, "unixsocket"));
+        buf_printf(out, "unixsocket:%s", listeners_unix_path(services->listeners));
 }
 
 static bool write_variable(const struct services *services, struct slice name, struct buf *out)
@@ -90,13 +80,13 @@ static bool write_variable(const struct services *services, struct slice name, s
     else if (slice_is(name, "listen-addr"))
         write_address(services, out);
     else if (slice_is(name, "server-mode"))
-        buf_append(out, slice_of(is_cluster_node(services) ? "[cluster]" : ""));
+        buf_append(out, slice_of(exec_is_clustered(services->exec) ? "[cluster]" : ""));
     else if (slice_is(name, "port"))
         buf_printf(out, "%d", listeners_port(services->listeners));
     else if (slice_is(name, "tls-port"))
         buf_printf(out, "%d", tls_port(services->tls));
     else if (slice_is(name, "unixsocket"))
-        buf_append(out, slice_of(text_option(services, "unixsocket")));
+        buf_append(out, slice_of(listeners_unix_path(services->listeners)));
     else if (slice_is(name, "config-file"))
         buf_append(out, slice_of(config ? config : "-"));
     else

@@ -6,6 +6,7 @@
 #include "exec/latency.h"
 #include "keyspace/evict.h"
 #include "server/clock_watch.h"
+#include "server/key_sizes.h"
 
 enum {
     HZ_MAX = 500,
@@ -14,6 +15,8 @@ enum {
 
 static bool apply_hz(void *owner, struct buf *error);
 static int64_t read_hz(void *owner);
+static int64_t read_expiry_ms(void *owner);
+static void reset_expiry_time(void *owner);
 
 #define UPKEEP_OPTIONS(X) \
     X(number, hz, "hz", .initial = "10", .max = INT32_MAX, .apply = apply_hz, \
@@ -21,6 +24,8 @@ static int64_t read_hz(void *owner);
     X(flag, rehashes, "activerehashing", .initial = "yes", .doc = "Go on with rehashes in the background.")
 #define UPKEEP_STATS(X) \
     X(computed, hz, .section = INFO_SERVER, .read = read_hz, .doc = "Ticks of background work per second.") \
+    X(computed, expire_cycle_cpu_milliseconds, .section = INFO_STATS, .read = read_expiry_ms, \
+      .reset = reset_expiry_time, .doc = "Time spent on removing due keys in the background.") \
     X(computed, configured_hz, .section = INFO_SERVER, .read = read_hz, .doc = "The same.")
 
 struct upkeep_options {
@@ -42,14 +47,26 @@ struct upkeep {
     void *owner;
     struct task *timer;
     int64_t since_tick_ms;
+    int64_t expiry_us; /* in all */
     struct job *expiry;
     struct job *chores;
     struct clock_watch clock_watch;
+    struct key_sizes *key_sizes;
 };
 
 static int64_t read_hz(void *owner)
 {
     return ((struct upkeep *)owner)->options.hz;
+}
+
+static int64_t read_expiry_ms(void *owner)
+{
+    return ((struct upkeep *)owner)->expiry_us / 1000;
+}
+
+static void reset_expiry_time(void *owner)
+{
+    ((struct upkeep *)owner)->expiry_us = 0;
 }
 
 static bool expire(void *owner, int64_t deadline)
@@ -62,7 +79,9 @@ static bool expire(void *owner, int64_t deadline)
         more = keyspace_expire_some(services->keyspace);
     } while (more && !job_time_is_up(deadline));
     exec_end_work(services->exec);
-    latency_note_event(services->latency, "expire-cycle", (clock_steady_us() - start) / 1000);
+    int64_t elapsed_us = clock_steady_us() - start;
+    ((struct upkeep *)owner)->expiry_us += elapsed_us;
+    latency_note_event(services->latency, "expire-cycle", elapsed_us / 1000);
     return more;
 }
 
@@ -130,6 +149,7 @@ struct upkeep *upkeep_new(struct services *services, loop_callback *tick, void *
                          .tick = tick,
                          .owner = owner,
                          .clock_watch = clock_watch_start(),
+                         .key_sizes = key_sizes_new(services),
                          .timer = task_new(services->loop, on_timer, upkeep),
                          .expiry = job_new(services->scheduler,
                                            &(struct job_type){ expire, JOB_URGENT, JOB_PAUSED_WRITES }, upkeep),
@@ -142,6 +162,7 @@ struct upkeep *upkeep_new(struct services *services, loop_callback *tick, void *
 
 void upkeep_free(struct upkeep *upkeep)
 {
+    key_sizes_free(upkeep->key_sizes);
     task_free(upkeep->timer);
     job_free(upkeep->expiry);
     job_free(upkeep->chores);

@@ -4,7 +4,7 @@
 
 enum {
     ALL_SECTIONS = (1 << INFO_SECTION_COUNT) - 1,
-    DEFAULT_SECTIONS = ALL_SECTIONS & ~(1 << INFO_COMMANDSTATS | 1 << INFO_LATENCYSTATS),
+    DEFAULT_SECTIONS = ALL_SECTIONS & ~(1 << INFO_COMMANDSTATS | 1 << INFO_LATENCYSTATS | 1 << INFO_KEYSIZES),
 };
 
 static const char *info_section_name(enum info_section section)
@@ -26,6 +26,7 @@ static const char *info_section_name(enum info_section section)
         [INFO_CLUSTER] = "Cluster",
         [INFO_DICT] = "Dict",
         [INFO_KEYSPACE] = "Keyspace",
+        [INFO_KEYSIZES] = "Keysizes",
     };
     return names[section];
 }
@@ -89,24 +90,19 @@ static void report_section(const struct registry *registry, enum info_section se
     }
 }
 
-struct finder {
-    struct stat_sink sink;
-    const char *name;
-    int64_t number;
-};
-
-static void keep_if_named(struct stat_sink *sink, const struct stat_value *value)
+int64_t info_number(const struct registry *registry, const char *name)
 {
-    struct finder *finder = CONTAINER_OF(sink, struct finder, sink);
-    if (strcmp(value->name, finder->name) == 0)
-        finder->number = value->integer;
-}
-
-int64_t info_number(const struct registry *registry, enum info_section section, const char *name)
-{
-    struct finder finder = { { .field = keep_if_named }, name };
-    report_section(registry, section, &finder.sink);
-    return finder.number;
+    for (size_t i = 0; i < registry_statistic_count(registry); i++) {
+        const struct statistic *statistic = registry_statistic_at(registry, i);
+        const struct stat_spec *spec = statistic->spec;
+        if (strcmp(spec->name, name) != 0)
+            continue;
+        if (spec->kind == STAT_counter || spec->kind == STAT_gauge)
+            return *(int64_t *)number_field(statistic);
+        if (spec->kind == STAT_computed)
+            return spec->read(statistic->owner);
+    }
+    panic("INFO has no integer field %s", name);
 }
 
 struct printer {

@@ -8,8 +8,8 @@ unsigned info_sections_named(struct slice name);
 
 /* Gives the sink the row's present values. */
 void info_report(const struct statistic *statistic, struct stat_sink *sink);
-/* The value of an integer field in that section; 0 if there is none. */
-int64_t info_number(const struct registry *registry, enum info_section section, const char *name);
+/* The value of a counter, gauge or computed row, which must exist. */
+int64_t info_number(const struct registry *registry, const char *name);
 void info_write(const struct registry *registry, unsigned sections, struct buf *out);
 /* CONFIG RESETSTAT. */
 void info_reset(const struct registry *registry);

@@ -25,6 +25,7 @@ enum info_section {
     INFO_CLUSTER,
     INFO_DICT,
     INFO_KEYSPACE,
+    INFO_KEYSIZES,
     INFO_SECTION_COUNT
 };
 

@@ -111,10 +111,11 @@ def test_arguments_cannot_choose_a_huge_value_or_reply(client):
         ("ACL", "GENPASS", 4097): "up to 4096",
         ("CONFIG", "SET", "save", "1 1 " * 65): "save",
         ("CONFIG", "SET", "latency-tracking-info-percentiles", "1 " * 65): "percentiles",
-        ("CONFIG", "SET", "proto-max-bulk-len", "4gb"): "between",
     }
     for command, cause in causes.items():
         assert cause in client.ask(*command), command[:3]
+    client.call("CONFIG", "SET", "proto-max-bulk-len", "8gb")
+    assert "exceeds maximum allowed size" in client.ask("SETRANGE", "k", 1 << 32, "x")
     assert client.call("EXISTS", "k") == 0
 
 

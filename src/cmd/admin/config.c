@@ -162,10 +162,11 @@ static void set_command(struct call *call)
 /* Lists the options that have OPTION_SECRET, because this callback cannot reach the registry. A test compares both. */
 static bool is_secret_value(UNUSED size_t argc, const struct slice *argv, size_t index)
 {
-    static const char *const secrets[] = {
-        "requirepass", "user",        "masterauth",        "primaryauth",
-        "masteruser",  "primaryuser", "tls-key-file-pass", "tls-client-key-file-pass"
-    };
+    static const char *const secrets[] = { "requirepass",       "user",
+                                           "masterauth",        "primaryauth",
+                                           "masteruser",        "primaryuser",
+                                           "tls-key-file-pass", "tls-client-key-file-pass",
+                                           "hash-seed" };
     for (size_t i = 0; index > 2 && i < ARRAY_LEN(secrets); i++) {
         if (slice_is(argv[index - 1], secrets[i]))
             return true;

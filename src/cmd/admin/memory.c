@@ -40,7 +40,7 @@ static void usage_command(struct call *call)
 
 static int64_t info_field(const struct call *call, const char *name)
 {
-    return info_number(call->services->registry, INFO_MEMORY, name);
+    return info_number(call->services->registry, name);
 }
 
 static double ratio(int64_t part, int64_t whole)

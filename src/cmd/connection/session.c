@@ -1,11 +1,12 @@
 /* The commands that open, configure and close a connection. */
 #include "acl/acl.h"
 #include "base/number.h"
-#include "cmd/admin/admin.h"
 #include "cmd/admin/modules.h"
 #include "cmd/admin/rows.h"
 #include "cmd/connection/label.h"
 #include "cmd/connection/login.h"
+#include "cmd/services.h"
+#include "control/admin.h"
 #include "exec/routing.h"
 
 enum {
@@ -42,7 +43,8 @@ static bool parse_greeting(struct call *call, struct greeting *greeting)
 static void reply_greeting(struct call *call)
 {
     struct reply *reply = call->reply;
-    reply_map(reply, HELLO_FIELDS);
+    const char *zone = admin_availability_zone(call->services->admin);
+    reply_map(reply, HELLO_FIELDS + (*zone != '\0'));
     reply_text(reply, "server");
     reply_text(reply, "redis");
     reply_text(reply, "version");
@@ -57,6 +59,10 @@ static void reply_greeting(struct call *call)
     reply_text(reply, exec_is_replica(call->exec) ? "replica" : "master");
     reply_text(reply, "modules");
     modules_reply_list(reply);
+    if (*zone) {
+        reply_text(reply, "availability_zone");
+        reply_text(reply, zone);
+    }
 }
 
 static void hello_command(struct call *call)

@@ -7,12 +7,15 @@
 #include "base/log.h"
 #include "base/number.h"
 #include "base/text.h"
+#include "cmd/admin/debug_protocol.h"
 #include "cmd/admin/privilege.h"
 #include "cmd/persist/digest.h"
 #include "cmd/persist/dump.h"
 #include "cmd/services.h"
 #include "keyspace/usage.h"
 #include "persist/aof/aof.h"
+#include "repl/replication.h"
+#include <signal.h>
 
 enum {
     PAYLOAD_FRAME_SIZE = 11, /* its tag, version and checksum */
@@ -210,6 +213,22 @@ static void delay_syncs(struct call *call)
     reply_ok(call->reply);
 }
 
+static void change_replication_id(struct call *call)
+{
+    replication_change_id(call->services->replication);
+    reply_ok(call->reply);
+}
+
+static void crash_by_signal(UNUSED struct call *call)
+{
+    raise(SIGSEGV);
+}
+
+static void crash_by_panic(UNUSED struct call *call)
+{
+    panic("DEBUG PANIC");
+}
+
 static void help(struct call *call);
 
 static const struct subcommand {
@@ -221,17 +240,23 @@ static const struct subcommand {
     const char *syntax;
     const char *summary;
 } subcommands[] = {
+    { "CHANGE-REPL-ID", change_replication_id, 0, 0, true, "",
+      "Renames the replication stream, so that the next sync is a full one." },
     { "DIGEST", digest_all, 0, 0, true, "", "A fingerprint of all keys and values." },
     { "DIGEST-VALUE", digest_values, 0, SIZE_MAX, true, "[key ...]", "A fingerprint of each value." },
+    { "ERROR", debug_send_error, 1, 1, false, "text", "Answers with that error." },
     { "FAIL-FILE-CALL", fail_file_call, 1, 2, false, "n [ONCE|ALWAYS|CRASH]",
       "Fails the nth file call from now, or none for 0. Returns how many failed before." },
     { "HTSTATS", table_stats, 1, 2, true, "db", "The size of a database's tables." },
     { "LOADAOF", load_aof, 0, 0, true, "", "Drops the data and loads the append-only log." },
     { "LOG", write_log, 1, 1, false, "message", "Writes to the server's log." },
     { "OBJECT", describe_object, 1, 1, true, "key", "How a value is stored." },
+    { "PANIC", crash_by_panic, 0, 0, false, "", "Crashes the server, as a failed assertion would." },
     { "POPULATE", populate, 1, 3, true, "count [prefix [size]]",
       "Makes string keys, which are not logged or replicated." },
+    { "PROTOCOL", debug_send_sample, 1, 1, false, "type", "Answers with a sample of that reply type." },
     { "RELOAD", reload, 0, 1, true, "[NOSAVE]", "Saves the snapshot file and loads it." },
+    { "SEGFAULT", crash_by_signal, 0, 0, false, "", "Crashes the server with SIGSEGV." },
     { "SET-ACTIVE-EXPIRE", set_active_expire, 1, 1, false, "0|1", "With 0, a key expires only when it is looked up." },
     { "SLEEP", sleep_seconds, 1, 1, false, "seconds", "Holds the whole server." },
     { "SYNC-DELAY", delay_syncs, 1, 1, false, "milliseconds", "Makes each sync of a file take that much longer." },
@@ -280,7 +305,8 @@ static const struct command debug_commands[] = {
     { .name = "debug", .run = debug_command, .arity = -2, .flags = CMD_ADMIN | CMD_NOSCRIPT | CMD_LOADING | CMD_STALE,
       .syntax = "subcommand [argument...]", .since = "1.0.0", .complexity = "Depends on the subcommand",
       .summary = "Tools for tests. It needs `enable-debug-command`.",
-      .differs = "Has DIGEST and DIGEST-VALUE (equal to Redis 7.4's), HTSTATS (sizes only), LOADAOF, LOG, OBJECT, POPULATE, "
+      .differs = "Has CHANGE-REPL-ID, ERROR, PANIC, PROTOCOL, SEGFAULT, "
+                 "DIGEST and DIGEST-VALUE (equal to Redis 7.4's), HTSTATS (sizes only), LOADAOF, LOG, OBJECT, POPULATE, "
                  "RELOAD (without MERGE and NOFLUSH), SET-ACTIVE-EXPIRE and SLEEP, and Ferry's own FAIL-FILE-CALL and "
                  "SYNC-DELAY. The rest concern Redis's internals and are absent." },
 };

@@ -3,8 +3,8 @@
 
 #include <stdlib.h>
 
-#include "cmd/services.h"
 #include "base/array.h"
+#include "cmd/services.h"
 
 enum {
     OPT_MODES = TRACKING_OPT_IN | TRACKING_OPT_OUT

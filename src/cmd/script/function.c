@@ -1,4 +1,5 @@
 /* FUNCTION: the libraries of functions. */
+#include "base/array.h"
 #include "base/glob.h"
 #include "base/mem.h"
 #include "cmd/script/manage.h"
@@ -6,7 +7,6 @@
 #include "script/flags.h"
 #include "script/library.h"
 #include "script/run.h"
-#include "base/array.h"
 
 static struct libraries *libraries_of(const struct call *call)
 {

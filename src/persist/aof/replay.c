@@ -40,9 +40,10 @@ static bool may_leave_out(struct replay *replay, const struct scan *scan, struct
     buf_printf(&what, "at offset %zu, the logged command", scan->command_offset);
     for (size_t i = 0; i < LESSER(scan->words.count, 2); i++) {
         buf_append_byte(&what, ' ');
-        text_append_quoted(&what, slice_head(scan->words.items[i], WORD_SHOWN_MAX));
+        text_append_quoted(
+            &what, slice_head(i == 0 ? scan->words.items[i] : log_user_data(scan->words.items[i]), WORD_SHOWN_MAX));
     }
-    buf_printf(&what, " fails: %.*s", SLICE_ARG(cause));
+    buf_printf(&what, " fails: %.*s", SLICE_ARG(log_user_data(cause)));
     bool may = false;
     if (slice_is(scan->words.items[0], "select")) /* what follows would land in another database */
         buf_printf(replay->error, "cannot load %s: %s. Is `databases` too low?", replay->path, buf_text(&what));
@@ -92,7 +93,7 @@ static bool run_command(struct replay *replay, const struct scan *scan)
         return may_leave_out(replay, scan, reply_last_error(reply));
     if (replay->failed_scripts++ == 0)
         log_warning("In %s, the script at offset %zu ends in an error, as it may have when it was logged: %.*s",
-                    replay->path, scan->command_offset, SLICE_ARG(reply_last_error(reply)));
+                    replay->path, scan->command_offset, SLICE_ARG(log_user_data(reply_last_error(reply))));
     return true;
 }
 

@@ -53,7 +53,7 @@ static bool survive_failure(struct upstream *upstream, struct slice request, str
     if (!goes_on || now_ms - upstream->complained_ms >= MS_PER_SECOND) {
         upstream->complained_ms = now_ms;
         log_warning("The primary's %.*s failed here, so the data may differ from the primary's: %.*s", SLICE_ARG(name),
-                    SLICE_ARG(without_arguments(error)));
+                    SLICE_ARG(log_user_data(without_arguments(error))));
     }
     if (goes_on)
         return true;

@@ -102,7 +102,8 @@ void prometheus_write(const struct services *services, struct buf *out)
     for (size_t i = 0; i < registry_statistic_count(services->registry); i++) {
         const struct statistic *statistic = registry_statistic_at(services->registry, i);
         printer.row = statistic->spec;
-        info_report(statistic, &printer.sink);
+        if (statistic->spec->section != INFO_KEYSIZES) /* it has no metric, and reading it starts a walk */
+            info_report(statistic, &printer.sink);
     }
     metric_families_finish(printer.families, out);
     metric_write_gauge(out, "redis_up", 1, "The server answers.");
