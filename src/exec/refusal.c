@@ -131,7 +131,8 @@ NOINLINE void exec_send_refusal(struct exec *exec, struct client *client, const 
     if (request->command && strcmp(request->command->full_name, "exec") == 0) {
         abort_transaction(exec, client, buf_text(&error), verdict);
     } else {
-        if (in_multi && point == ADMIT_REQUEST)
+        /* The primary has run its transaction, so a command that is unknown here must not take the others along. */
+        if (in_multi && point == ADMIT_REQUEST && !(client->flags & CLIENT_PRIMARY))
             client->flags |= CLIENT_MULTI_FAILED;
         reply_error(&client->reply, buf_text(&error));
     }

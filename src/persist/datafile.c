@@ -6,13 +6,13 @@
 #include <limits.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/file.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 #include <xxhash.h>
 
 #include "base/file.h"
 #include "base/log.h"
-#include <sys/file.h>
-#include <sys/statvfs.h>
 
 #define DRAFT_PREFIX "temp-"
 

@@ -1,5 +1,6 @@
 #include "persist/incoming.h"
 
+#include <errno.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 
@@ -10,7 +11,6 @@
 #include "persist/aof/aof.h"
 #include "persist/datafile.h"
 #include "persist/saver.h"
-#include <errno.h>
 
 #define LAST_COPY_SUFFIX ".before-sync"
 

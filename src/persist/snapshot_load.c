@@ -1,3 +1,4 @@
+#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
 
@@ -12,7 +13,6 @@
 #include "persist/datafile.h"
 #include "persist/reader.h"
 #include "persist/snapshot.h"
-#include <fcntl.h>
 
 enum {
     BATCH_SIZE = 32,

@@ -1,10 +1,11 @@
 /* What the snapshot file and the log share: the server's parts, the child, and the options of the snapshot format. */
 #pragma once
 
+#include <stdio.h>
+
 #include "base/worker.h"
 #include "persist/persistence.h"
 #include "persist/progress.h"
-#include <stdio.h>
 
 #define STORAGE_OPTIONS(X) \
     X(flag, compresses, "rdbcompression", .initial = "yes", .doc = "Compress long strings in snapshots.") \

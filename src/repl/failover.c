@@ -91,7 +91,7 @@ void failover_advance(struct replication *repl)
     bool is_late = failover->deadline_ms && clock_steady_ms() >= failover->deadline_ms;
     if (successor)
         hand_over(repl, successor->host, successor->port);
-    else if (is_late && failover->force)
+    else if (is_late && failover->force && failover->host)
         hand_over(repl, failover->host, failover->port);
     else if (is_late)
         replication_abort_failover(repl, "no replica caught up in time");

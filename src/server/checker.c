@@ -1,14 +1,14 @@
 #include "server/checker.h"
 
+#include <fcntl.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/array.h"
 #include "base/file.h"
 #include "base/log.h"
 #include "persist/check.h"
 #include "server/arguments.h"
-#include <fcntl.h>
-#include <unistd.h>
 
 bool checker_is_named(const char *program)
 {

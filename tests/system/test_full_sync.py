@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from harness import Error, encode, rdb, wait_until
+from harness import Error, rdb, wait_until
 from harness.persistence import FIELD_DEADLINES, files_of, wait_idle, wait_info
 from harness.replication import STREAM_ID, MockPrimary, address, info, wait_in_step
 
@@ -137,8 +137,7 @@ def test_a_snapshot_that_cannot_be_held_is_not_fetched_again_until_something_cha
     replica.wait_log("rdb-skip-unsupported yes.*Trying again in 30000 ms")
     client = replica.client()
     client.call("CONFIG", "SET", "rdb-skip-unsupported", "yes")
-    link = mock.sync(snapshot, ("GRAPH.QUERY", "g", "CREATE ()"))
-    link.send_raw(encode(("SET", "after", 1)))
+    mock.sync(snapshot, ("MULTI",), ("GRAPH.QUERY", "g", "CREATE ()"), ("SET", "after", 1), ("EXEC",))
     wait_until(lambda: client.ask("GET", "after") == b"1", "the stream to go on")
     assert client.info()["total_unsupported_skipped"] == "2"
     assert client.info()["master_replid"] == STREAM_ID

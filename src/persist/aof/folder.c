@@ -4,12 +4,12 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/file.h"
 #include "base/log.h"
 #include "persist/datafile.h"
-#include <sys/stat.h>
 
 #define TAIL_SUFFIX ".incr.aof"
 #define SNAPSHOT_BASE_SUFFIX ".base.rdb"

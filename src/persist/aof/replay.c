@@ -1,11 +1,12 @@
 #include "persist/aof/replay.h"
 
+#include <errno.h>
+
 #include "base/file.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "persist/datafile.h"
 #include "persist/reader.h"
-#include <errno.h>
 
 enum {
     PACE_BYTES = 256 * KIB,

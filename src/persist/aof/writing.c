@@ -1,11 +1,11 @@
 /* The way of a write into the log, and what happens when the disk fails or falls behind. */
+#include <errno.h>
 #include <inttypes.h>
 
 #include "base/clock.h"
 #include "base/log.h"
 #include "exec/latency.h"
 #include "persist/aof/state.h"
-#include <errno.h>
 
 #define ERR_LOG_FAILED "MISCONF Errors writing to the AOF file: %s"
 
