@@ -34,7 +34,7 @@ static void map_slots(struct cluster *cluster, const struct gossip *gossip)
             slot_set_put(&routes->migrating, slot, true);
             routes->endpoint_of[slot] = add_endpoint(cluster, gossip, gossip->migrating_to[slot]);
         }
-        slot_set_put(&routes->importing, slot, gossip->importing_from[slot] && !is_owned);
+        slot_set_put(&routes->importing, slot, gossip->importing_from[slot] && !is_owned && !gossip->myself->primary);
     }
 }
 

@@ -21,7 +21,7 @@ struct services {
 
     struct acl *acl;
     struct tls *tls;
-    struct sync_conn *migrate_conn;
+    struct migrate_links *migrate_links;
     struct pubsub *pubsub;
     struct notify *notify;
     struct watch *watch;

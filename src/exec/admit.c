@@ -2,6 +2,7 @@
 
 #include "base/huge.h"
 #include "exec/internal.h"
+#include "exec/reservation.h"
 #include "exec/transaction.h"
 
 /* Sets of gates, a bit for each. */
@@ -154,6 +155,14 @@ static inline bool is_not_paused(struct checks *checks)
                    VERDICT_WAIT);
 }
 
+static inline bool is_not_reserved(struct checks *checks)
+{
+    if (LIKELY(ring_is_empty(&checks->exec->reservations)))
+        return true;
+    struct admission asked = checks->asked;
+    return fail_if(checks, exec_meets_reservation(checks->exec, &asked), VERDICT_WAIT);
+}
+
 /* A fork stops every client, and takes longer while huge pages are split. Waiting costs only the client that asks. */
 static inline bool may_fork_now(struct checks *checks)
 {
@@ -174,7 +183,7 @@ static inline bool passes_all(struct checks *checks)
                (is_replayed(checks) || (is_logged_in(checks) && suits_multi(checks) && passes_acl(checks) &&
                                         is_served_here(checks) && needs_no_redirection(checks) && has_memory(checks) &&
                                         suits_connection(checks) && passes_gates(checks, ALL_GATES))) &&
-               is_not_paused(checks) && may_fork_now(checks);
+               is_not_paused(checks) && is_not_reserved(checks) && may_fork_now(checks);
     case ADMIT_RETRY:
         return is_logged_in(checks) && passes_acl(checks) && is_served_here(checks);
     case ADMIT_IN_EXEC:

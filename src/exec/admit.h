@@ -31,7 +31,7 @@ struct admission {
 
 enum verdict {
     VERDICT_RUN,
-    VERDICT_WAIT, /* ask again later: clients are paused, or a fork would be slow now */
+    VERDICT_WAIT, /* ask again later: clients are paused, a key is reserved, or a fork would be slow now */
     VERDICT_UNKNOWN_COMMAND,
     VERDICT_WRONG_ARITY,
     VERDICT_NEEDS_LOGIN,

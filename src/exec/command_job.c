@@ -149,6 +149,11 @@ bool call_may_run_in_steps(const struct call *call)
     return call_may_wait(call) && !(call->flags & CALL_RETRY) && !loop_is_nested(call->exec->parts.loop);
 }
 
+struct job *call_job(struct call *call)
+{
+    return CONTAINER_OF(call, struct command_job, call)->job;
+}
+
 void call_run_job_now(struct call *call, const struct command_job_type *type, void *state)
 {
     while (type->step(call, state, JOB_NO_DEADLINE))

@@ -39,3 +39,6 @@ bool call_may_run_in_steps(const struct call *call);
 void call_start_job(struct call *call, const struct command_job_type *type, void *state);
 /* Runs the same work to its end now, for a handler that knows it to be short. */
 void call_run_job_now(struct call *call, const struct command_job_type *type, void *state);
+
+/* For a step that waits for an event, and so uses job_cancel() and job_wake(). Not for a call that may not wait. */
+struct job *call_job(struct call *call);

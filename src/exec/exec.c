@@ -31,6 +31,7 @@ struct exec *exec_new(const struct exec_parts *parts)
     exec->values = keyspace_values(parts->keyspace);
     exec->running.targets = TO_ALL;
     exec->evictor = job_new(parts->scheduler, &(struct job_type){ exec_eviction_step, JOB_URGENT }, exec);
+    ring_init(&exec->reservations);
     exec->retrier = task_new(parts->loop, release_postponed, exec);
     exec->error_counts = map_new(exec->values->dicts, mem_free);
     exec_register_counts(exec);

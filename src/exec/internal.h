@@ -26,7 +26,8 @@ struct exec {
     struct exec_counts counts;
 
     const struct routes *routes; /* NULL outside cluster mode */
-    unsigned closed_gates;       /* a bit for each */
+    struct link reservations;
+    unsigned closed_gates; /* a bit for each */
     char *gates[GATE_COUNT];
     enum pause_level pauses[PAUSE_REASON_COUNT];
     enum pause_level pause_level;

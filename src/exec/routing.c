@@ -48,6 +48,16 @@ bool call_outside_cluster(struct call *call, const char *name)
     return !exec_is_clustered(call->exec) || call_failf(call, "ERR %s is not allowed in cluster mode", name);
 }
 
+bool call_still_has_slot(struct call *call, struct slice key)
+{
+    const struct routes *routes = call->exec->routes;
+    if (!routes)
+        return true;
+    unsigned slot = slot_of_key(key);
+    bool stays = slot_set_has(&routes->owned, slot) && !slot_set_has(&routes->migrating, slot);
+    return stays || slot_set_has(&routes->importing, slot) || call_fail(call, "TRYAGAIN The slot has begun to move");
+}
+
 static void note_slot(void *context, size_t index, unsigned flags UNUSED)
 {
     struct survey *survey = context;

@@ -56,6 +56,9 @@ int exec_running_slot(const struct exec *exec);
 /* For a command that has no meaning in cluster mode. False after sending the error. */
 bool call_outside_cluster(struct call *call, const char *name);
 
+/* For a job that is about to write: false, after sending the error, if the slot has left since it was admitted. */
+bool call_still_has_slot(struct call *call, struct slice key);
+
 enum route_kind {
     ROUTE_HERE,
     ROUTE_CROSS_SLOT,

@@ -2,6 +2,7 @@
 
 #include "persist/encode.h"
 #include "value/decode.h"
+#include "value/format.h"
 
 enum {
     VERSION_SIZE = 2,
@@ -46,6 +47,23 @@ void payload_dump(struct buf *out, const struct entry *entry, struct payload_sty
     seal(out, encode_version(tag));
 }
 
+void payload_stream(const struct value *value, struct payload_style style, output_sink *sink, void *context)
+{
+    struct output output = { .sink = sink, .context = context, .compresses = style.compresses, .sums = true };
+    unsigned tag = value_format(value->type)->tag(value, style.dialect);
+    output_byte(&output, tag);
+    value_format(value->type)->save(&output, value, tag);
+    output_little_endian(&output, encode_version(tag), VERSION_SIZE);
+    output_flush(&output);
+    output_little_endian(&output, output.checksum, CHECKSUM_SIZE);
+    output_finish(&output);
+}
+
+bool payload_depends_on_dialect(const struct entry *entry)
+{
+    return encode_tag(entry, RDB_DIALECT_REDIS) != encode_tag(entry, RDB_DIALECT_VALKEY);
+}
+
 static bool decode_payload(struct decoder *decoder, struct restored *restored)
 {
     struct input *input = &decoder->input;
@@ -75,6 +93,9 @@ bool payload_restore(struct slice payload, const struct value_env *values, struc
         return false;
     }
     restored->version = decoder.input.version;
+    decoder.input.pace = restored->pace;
+    decoder.input.context = restored->context;
+    decoder.input.paces_often = true;
     bool sound = decode_payload(&decoder, restored);
     if (!sound)
         buf_printf(error, "ERR Bad data format");

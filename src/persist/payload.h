@@ -4,6 +4,8 @@
 #include "keyspace/entry.h"
 #include "persist/libraries.h"
 #include "rdb/format.h"
+#include "rdb/input.h"
+#include "rdb/output.h"
 
 #define ERR_PAYLOAD_SEAL "ERR DUMP payload version or checksum are wrong"
 
@@ -15,6 +17,11 @@ struct payload_style {
 /* Fills `out`, which must be empty, with the payload of the entry's value. */
 void payload_dump(struct buf *out, const struct entry *entry, struct payload_style style);
 
+/* The same, handed to a sink in pieces. */
+void payload_stream(const struct value *value, struct payload_style style, output_sink *sink, void *context);
+/* Would the other dialect give another payload? */
+bool payload_depends_on_dialect(const struct entry *entry);
+
 /* A string, or else a value that the caller then owns. All zeros is ready for use; the caller frees `scratch`. */
 struct restored {
     bool is_string;
@@ -22,6 +29,8 @@ struct restored {
     struct value value;
     unsigned version; /* of the payload's format */
     struct buf scratch;
+    input_pace *pace; /* optional, and set by the caller */
+    void *context;
 };
 /* False, with the error reply in `error`, unless the payload is one whole value that Ferry can hold. */
 bool payload_restore(struct slice payload, const struct value_env *values, struct restored *restored,

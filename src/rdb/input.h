@@ -21,10 +21,12 @@ struct input {
     input_pace *pace; /* optional */
     void *context;
     size_t paced_offset;
+    bool paces_often; /* for a reader that must not hold the loop for a millisecond */
 };
 
 enum {
-    INPUT_PACE_BYTES = MIB
+    INPUT_PACE_BYTES = MIB,
+    INPUT_OFTEN_BYTES = 16 * KIB
 };
 
 static inline struct input input_of(struct slice bytes, unsigned version)
@@ -44,7 +46,8 @@ void input_report(struct input *input);
 /* The condition of every loop whose count comes from the input. */
 static inline bool input_continues(struct input *input)
 {
-    if (UNLIKELY(input_offset(input) - input->paced_offset >= INPUT_PACE_BYTES))
+    if (UNLIKELY(input_offset(input) - input->paced_offset >=
+                 (input->paces_often ? INPUT_OFTEN_BYTES : INPUT_PACE_BYTES)))
         input_report(input);
     return !input->fault;
 }

@@ -1,7 +1,7 @@
 /* The port for clients that speak TLS, and the connection for MIGRATE, which may speak it too. */
 #include "acl/acl.h"
+#include "cmd/persist/migrate_links.h"
 #include "exec/describe.h"
-#include "net/sync_conn.h"
 #include "net/tls.h"
 #include "serve/serving.h"
 #include "server/part.h"
@@ -43,7 +43,7 @@ static void create(struct services *services)
 {
     services->tls = tls_new(services->registry, services->net, services->listeners,
                             (struct tls_acceptor){ serve, log_in, refuse_login, services });
-    services->migrate_conn = sync_conn_new();
+    services->migrate_links = migrate_links_new(services->loop, services->net);
 }
 
 static bool start(struct services *services, struct buf *error)
@@ -53,7 +53,7 @@ static bool start(struct services *services, struct buf *error)
 
 static void destroy(struct services *services)
 {
-    sync_conn_free(services->migrate_conn);
+    migrate_links_free(services->migrate_links);
     tls_free(services->tls);
 }
 

@@ -164,10 +164,12 @@ def test_slot_statistics(node):
     assert client.call("CLUSTER", "SLOT-STATS", "ORDERBY", "memory-bytes", "LIMIT", 1)[0][0] == 7
 
 
-def test_trimslots_deletes_only_what_is_not_served(node):
+def test_the_keys_of_a_slot_can_be_deleted(node):
     node.client().pipeline([["SET", key_in(slot), 1] for slot in (1, 2)])
     assert node.ask("TRIMSLOTS", "RANGES", 1, 1, 1) == "ERR the slot 1 is served by this node"
     node.call("CLUSTER", "DELSLOTS", 1)
     assert node.call("DBSIZE") == 2
     node.call("TRIMSLOTS", "RANGES", 1, 1, 1)
     wait_until(lambda: node.call("KEYS", "*") == [key_in(2).encode()])
+    node.call("CLUSTER", "FLUSHSLOT", 2)
+    assert node.call("DBSIZE") == 0

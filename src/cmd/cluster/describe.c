@@ -259,7 +259,7 @@ static void cluster_help_command(struct call *call)
 static const struct command describing_commands[] = {
     { .name = "cluster", .arity = -2, .since = "3.0.0", .complexity = "Depends on the subcommand",
       .summary = "Describes and changes the cluster.",
-      .differs = "Slots move by SETSLOT and MIGRATE only: MIGRATION, MIGRATESLOTS and SYNCSLOTS are unknown." },
+      .differs = "Slots move by SETSLOT and MIGRATE only: MIGRATION and MIGRATESLOTS are unknown." },
     { CLUSTER_ROW("help", cluster_help_command, 2, "5.0.0"), .flags = CMD_ANY_TIME, .complexity = "O(1)",
       .summary = "Lists the subcommands." },
     { CLUSTER_ROW("info", info_command, 2, "3.0.0"), .flags = CMD_STALE, .tips = TIP_VARIES,

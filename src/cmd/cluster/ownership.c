@@ -1,5 +1,6 @@
 /* The commands that assign slots and move them. */
 #include "cmd/cluster/common.h"
+#include "exec/command_job.h"
 
 /* `owner` is this node, or NULL to unassign. */
 static bool choose_slot(struct call *call, const struct gossip *gossip, const struct node *owner, unsigned slot,
@@ -104,14 +105,28 @@ static const char *end_move(struct call *call, struct gossip *gossip, unsigned s
     return "OK";
 }
 
+/* A Valkey primary tells its replicas of each move, so that one that replaces it goes on with the move. */
+static const char *follow_move(struct call *call, struct gossip *gossip, unsigned slot)
+{
+    struct node *other = call->argc > 4 ? gossip_find(gossip, call->argv[4]) : NULL;
+    if (other && (other->flags & (NODE_MYSELF | NODE_HANDSHAKE)))
+        other = NULL;
+    gossip_set_move(gossip, slot, slice_is(call->argv[3], "migrating") ? other : NULL,
+                    slice_is(call->argv[3], "importing") ? other : NULL);
+    return "OK";
+}
+
 CLUSTER_HANDLER(setslot)
 {
     unsigned slot;
     struct slice action = call->argv[3];
-    if (gossip->myself->flags & NODE_REPLICA)
+    bool is_replayed = call->client->flags & CLIENT_REPLAYS;
+    if ((gossip->myself->flags & NODE_REPLICA) && !is_replayed)
         return refuse(call, "ERR Please use SETSLOT only with masters.");
     if (!call_slot(call, call->argv[2], &slot))
         return NULL;
+    if (is_replayed)
+        return follow_move(call, gossip, slot);
     if (call->argc == 5 && (slice_is(action, "migrating") || slice_is(action, "importing")))
         return begin_move(call, gossip, slot, slice_is(action, "migrating"));
     if (call->argc == 5 && slice_is(action, "node"))
@@ -164,6 +179,42 @@ static void trimslots_command(struct call *call)
     reply_ok(call->reply);
 }
 
+static bool flush_step(struct call *call, void *state UNUSED, int64_t deadline)
+{
+    enum {
+        KEYS_AT_ONCE = 64
+    };
+    unsigned slot;
+    call_slot(call, call->argv[2], &slot);
+    while (db_drop_from_slot(call->db, slot, KEYS_AT_ONCE)) {
+        if (job_time_is_up(deadline))
+            return true;
+    }
+    reply_ok(call->reply);
+    return false;
+}
+
+static void flushslot_command(struct call *call)
+{
+    static const struct command_job_type type = { .step = flush_step, .free = mem_free };
+    unsigned slot;
+    if ((!keyspace_has_slots(call->keyspace) && !call_needs_cluster(call)) || !call_slot(call, call->argv[2], &slot))
+        return;
+    if (call->argc > 4 || (call->argc == 4 && !slice_is(call->argv[3], "async") && !slice_is(call->argv[3], "sync")))
+        call_fail(call, ERR_SYNTAX);
+    else
+        call_start_job(call, &type, NULL);
+}
+
+/* The keys of such a migration reach a replica as ordinary writes, and the new owner by gossip. */
+static void syncslots_command(struct call *call)
+{
+    if (call->client->flags & CLIENT_REPLAYS)
+        reply_ok(call->reply);
+    else if (call_needs_cluster(call))
+        call_fail(call, "ERR Ferry has no atomic slot migration: move its slots with CLUSTER SETSLOT and MIGRATE");
+}
+
 #define FOR_EACH_SLOT "O(N) for N slots"
 
 // clang-format off
@@ -184,6 +235,12 @@ static const struct command ownership_commands[] = {
     { CLUSTER_ROW("setslot", setslot_command, -4, "3.0.0"), .flags = CHANGES_CLUSTER,
       .syntax = "slot:int (IMPORTING node-id|MIGRATING node-id|NODE node-id|STABLE)", .complexity = "O(1)",
       .summary = "Begins, ends or abandons the move of a slot." },
+    { CLUSTER_ROW("flushslot", flushslot_command, -3, "9.0.0"), .flags = CMD_WRITE, .acl = ACL_KEYSPACE | ACL_DANGEROUS,
+      .syntax = "slot:int [ASYNC|SYNC]", .complexity = "O(N) for N keys", .summary = "Deletes this node's keys in a slot.",
+      .differs = "Big values are always freed in the background." },
+    { CLUSTER_ROW("syncslots", syncslots_command, -3, "8.4.0"), .flags = CHANGES_CLUSTER, .syntax = "argument...",
+      .complexity = "O(1)", .summary = "Part of the peers' atomic slot migration.",
+      .differs = "A replica passes over it in its primary's stream. Anybody else gets an error." },
     { .name = "trimslots", .run = trimslots_command, .arity = -5, .flags = CMD_WRITE,
       .acl = ACL_KEYSPACE | ACL_DANGEROUS, .syntax = "RANGES count:int (first:int last:int)...", .since = "8.4.0",
       .complexity = "O(N) for N keys, in the background", .summary = "Deletes the keys of slots that are served elsewhere." },

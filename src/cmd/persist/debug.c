@@ -93,7 +93,7 @@ static void describe_object(struct call *call)
         return;
     }
     struct buf text = { 0 };
-    call_dump(call, entry, &text);
+    payload_dump(&text, entry, call_payload_style(call));
     size_t serialized = text.len - PAYLOAD_FRAME_SIZE;
     text.len = 0;
     buf_printf(&text, "Value at:%p refcount:1 encoding:%s serializedlength:%zu lru:%u lru_seconds_idle:%" PRId64,

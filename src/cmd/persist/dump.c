@@ -1,12 +1,16 @@
 /* DUMP and RESTORE. */
 #include "cmd/persist/dump.h"
 
+#include "base/blob.h"
 #include "base/number.h"
 #include "client/notify.h"
 #include "cmd/deadline.h"
 #include "cmd/services.h"
+#include "exec/command_job.h"
+#include "exec/routing.h"
 #include "keyspace/usage.h"
 #include "persist/payload.h"
+#include "persist/payload_steps.h"
 #include "persist/storage.h"
 
 enum {
@@ -20,12 +24,14 @@ struct restore {
     int64_t idle_seconds; /* these two are -1 if not given */
     int64_t frequency;
     int64_t deadline;
+    struct slice payload;
+    bool is_job;
 };
 
-void call_dump(const struct call *call, const struct entry *entry, struct buf *payload)
+struct payload_style call_payload_style(const struct call *call)
 {
     const struct storage_options *options = &persistence_storage(call->services->persistence)->options;
-    payload_dump(payload, entry, (struct payload_style){ (enum rdb_dialect)options->dialect, options->compresses });
+    return (struct payload_style){ (enum rdb_dialect)options->dialect, options->compresses };
 }
 
 static void dump_command(struct call *call)
@@ -36,7 +42,7 @@ static void dump_command(struct call *call)
         return;
     }
     struct buf payload = { 0 };
-    call_dump(call, entry, &payload);
+    payload_dump(&payload, entry, call_payload_style(call));
     reply_bulk(call->reply, buf_slice(&payload));
     buf_free(&payload);
 }
@@ -106,11 +112,11 @@ static void propagate(struct call *call, const struct restore *restore, const st
 {
     if (version > RDB_VERSION_COMMON && call_is_propagated(call)) {
         struct buf payload = { 0 };
-        call_dump(call, entry, &payload);
+        payload_dump(&payload, entry, call_payload_style(call));
         propagate_exactly(call, restore, buf_slice(&payload));
         buf_free(&payload);
-    } else if (restore->deadline != NO_DEADLINE && !restore->is_absolute) {
-        propagate_exactly(call, restore, call->argv[3]);
+    } else if (restore->is_job || (restore->deadline != NO_DEADLINE && !restore->is_absolute)) {
+        propagate_exactly(call, restore, restore->payload);
     }
 }
 
@@ -139,20 +145,82 @@ static void store(struct call *call, const struct restore *restore, struct resto
     propagate(call, restore, entry, restored->version);
 }
 
+static bool is_free_to_store(struct call *call, const struct restore *restore)
+{
+    return restore->replaces || !db_find(call->db, call->argv[1], LOOKUP_WRITE) ||
+           call_fail(call, "BUSYKEY Target key name already exists.");
+}
+
+struct big_restore {
+    struct restore restore;
+    struct blob *blob; /* holds the payload */
+    struct restoring *restoring;
+    struct restored restored;
+    struct buf error;
+};
+
+/* Other clients have run meanwhile, so the key and its slot are looked at again. */
+static bool restore_step(struct call *call, void *state, int64_t deadline)
+{
+    struct big_restore *big = state;
+    if (restoring_step(big->restoring, deadline))
+        return true;
+    bool is_sound = restoring_end(big->restoring);
+    big->restoring = NULL;
+    if (!is_sound) {
+        call_fail(call, buf_text(&big->error));
+    } else if (call_still_has_slot(call, call->argv[1]) && is_free_to_store(call, &big->restore)) {
+        store(call, &big->restore, &big->restored);
+        reply_ok(call->reply);
+    } else {
+        value_free(&big->restored.value);
+    }
+    return false;
+}
+
+static void big_restore_free(void *state)
+{
+    struct big_restore *big = state;
+    if (big->restoring && restoring_end(big->restoring))
+        value_free(&big->restored.value);
+    blob_release(big->blob);
+    buf_free(&big->restored.scratch);
+    buf_free(&big->error);
+    mem_free(big);
+}
+
+/* The payload stays in the buffer that it arrived in, if it can, and is left out of the job's copy of the arguments. */
+static void restore_in_steps(struct call *call, const struct restore *restore)
+{
+    static const struct command_job_type type = { .step = restore_step, .free = big_restore_free };
+    struct big_restore *big = mem_alloc(sizeof *big);
+    *big = (struct big_restore){ *restore, conn_input_blob(call->client->conn) };
+    big->restore.is_job = true;
+    if (!big->blob || !blob_take(big->blob, restore->payload)) {
+        big->blob = blob_new(restore->payload.len);
+        big->restore.payload.ptr = memcpy(big->blob->bytes, restore->payload.ptr, restore->payload.len);
+    }
+    big->restoring = restoring_new(big->restore.payload, call->values, &big->restored, &big->error);
+    struct call lean = *call;
+    lean.argv = (struct slice[]){ call->argv[0], call->argv[1], call->argv[2], slice_head(call->argv[3], 0) };
+    lean.argc = RESTORE_FIRST_OPTION;
+    call_start_job(&lean, &type, big);
+    call->flags = lean.flags;
+}
+
 static void restore_command(struct call *call)
 {
-    struct restore restore = { .idle_seconds = -1, .frequency = -1 };
-    if (!parse_options(call, &restore))
+    struct restore restore = { .idle_seconds = -1, .frequency = -1, .payload = call->argv[3] };
+    if (!parse_options(call, &restore) || !is_free_to_store(call, &restore) || !parse_deadline(call, &restore))
         return;
-    if (!restore.replaces && db_find(call->db, call->argv[1], LOOKUP_WRITE)) {
-        call_fail(call, "BUSYKEY Target key name already exists.");
+    if (restore.payload.len >= PAYLOAD_STEPS_FROM && restore.payload.ptr[0] != TAG_STRING &&
+        call_may_run_in_steps(call)) {
+        restore_in_steps(call, &restore);
         return;
     }
-    if (!parse_deadline(call, &restore))
-        return;
     struct restored restored = { 0 };
     struct buf error = { 0 };
-    if (!payload_restore(call->argv[3], call->values, &restored, &error)) {
+    if (!payload_restore(restore.payload, call->values, &restored, &error)) {
         call_fail(call, buf_text(&error));
     } else if (!restored.is_string || call_string_fits(call, restored.string.len)) {
         store(call, &restore, &restored);

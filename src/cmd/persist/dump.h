@@ -2,6 +2,7 @@
 #pragma once
 
 #include "exec/call.h"
+#include "persist/payload.h"
 
-/* Fills `payload`, which must be empty, in the style that the options ask for. */
-void call_dump(const struct call *call, const struct entry *entry, struct buf *payload);
+/* As the options ask. */
+struct payload_style call_payload_style(const struct call *call);
