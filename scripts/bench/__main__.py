@@ -13,7 +13,7 @@ from pathlib import Path
 
 from harness import ROOT, ReplyError, ferry, find_peers
 
-from . import big_values, cpu, documents, memory, pauses, search, threads
+from . import big_values, cluster, cpu, documents, memory, pauses, search, threads
 from .charts import charts
 from .contender import CORES, Baseline, Floor, LoadFailed, Tools
 from .report import heading, markdown, row_line
@@ -24,6 +24,7 @@ SCENES = [
     *threads.SCENES,
     *memory.SCENES,
     *pauses.SCENES,
+    *cluster.SCENES,
     *documents.SCENES,
     *big_values.SCENES,
     *search.SCENES,

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from harness import Program, Server, wait_until
+from harness import Program, Server, free_port, wait_until
 from harness.server import Option
 
 Point = tuple[float, float]
@@ -151,7 +151,12 @@ class Contender(Measured):
         self.tools = tools
         self.server = Server(program, tcp=True)
         self.server.configure(options)
+        if "cluster-enabled" in options:
+            self.server.configure({"cluster-port": free_port()})
         self.start()
+        if "cluster-enabled" in options:
+            self.client.call("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
+            wait_until(lambda: b"cluster_state:ok" in self.client.call("CLUSTER", "INFO"), "the cluster", PATIENCE)
 
     def start(self) -> None:
         self.server.start(PATIENCE)
@@ -210,7 +215,10 @@ class Contender(Measured):
     def finish_rehash(self, command: str, count: int) -> None:
         """A peer's idle rehash takes minutes, and holds two tables meanwhile. Lookups drive it on."""
         name, *key, probe = command.split()
-        self.load(" ".join([name, *key, *[probe] * 16]), count // 16 + 1)
+        if "cluster-enabled" in self.server.options:  # each slot has its own table
+            self.load(f"{name} key:{NEXT}", count)
+        else:
+            self.load(" ".join([name, *key, *[probe] * 16]), count // 16 + 1)
         # Ferry leaves the merging of huge pages for a quiet moment.
         while self.client.info("memory").get("mem_huge_pages_pending", "0") != "0":
             time.sleep(0.1)

@@ -50,7 +50,7 @@ ARRAYS = {
 }
 
 
-def measure_keys(session: Session, mean: Row, at_four: Row, command: str) -> None:
+def measure_keys(session: Session, mean: Row, at_four: Row, command: str, **options: str) -> None:
     def grow(contender: Contender) -> None:
         points, held = [], 0
         for millions in MILLIONS if session.wants(mean) else (4,):
@@ -66,7 +66,7 @@ def measure_keys(session: Session, mean: Row, at_four: Row, command: str) -> Non
             session.record(mean, contender, statistics.mean(size for _, size in points))
             session.record_curve(mean, contender, points)
 
-    with session.contenders() as contenders:
+    with session.contenders(**options) as contenders:
         together(contenders, grow)
 
 

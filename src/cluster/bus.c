@@ -16,6 +16,7 @@ enum {
     KEEPALIVE_SECONDS = 30,
     SAVE_RETRY_MS = 1000,
     STRANGER_MS_LEAST = 5000,
+    STRANGERS_MAX = 512,
     OUTBOX_KEPT = 256 * KIB,
 };
 
@@ -42,6 +43,7 @@ struct bus {
     struct net *net;
     struct task *ticker;
     struct link wires;
+    size_t wire_count;
     struct outbox sending;
     int64_t save_retry_ms;
     bool is_silent;
@@ -164,6 +166,7 @@ static void free_wire_if_unused(struct wire *wire)
 {
     if (wire->conn || wire->link)
         return;
+    wire->bus->wire_count--;
     link_remove(&wire->in_bus);
     mem_free(wire);
 }
@@ -187,6 +190,7 @@ static void add_wire(struct bus *bus, struct conn *conn, struct bus_link *link)
     struct wire *wire = link->driver = mem_alloc(sizeof *wire);
     *wire = (struct wire){ .bus = bus, .conn = conn, .link = link, .heard_ms = link->created_ms };
     ring_append(&bus->wires, &wire->in_bus);
+    bus->wire_count++;
     conn_set_handler(conn, &handler, wire);
 }
 
@@ -200,6 +204,11 @@ static const char *plain_ip(const struct endpoint *endpoint)
 
 static void accept_socket(struct bus *bus, struct gossip *gossip, int fd)
 {
+    /* Connections from no known node must not use up the descriptors that clients need. */
+    if (bus->wire_count >= 2 * gossip->nodes.count + STRANGERS_MAX) {
+        file_close(fd);
+        return;
+    }
     struct endpoint peer = socket_peer(fd);
     struct endpoint local = socket_local(fd);
     socket_tune(fd, KEEPALIVE_SECONDS);

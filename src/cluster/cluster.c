@@ -107,7 +107,14 @@ static void heartbeat(void *owner)
     struct gossip_settings settings = cluster_settings(cluster);
     if (!same_settings(&settings, &cluster->settings))
         cluster_apply_options(cluster);
-    cluster_tell_facts(cluster, cluster_lock(cluster));
+    struct gossip *gossip = cluster_lock(cluster);
+    cluster_tell_facts(cluster, gossip);
+    /* After the process has been stopped, requests are waiting that this node may no longer be the one to serve. */
+    if (!loop_is_nested(cluster->parts.loop)) {
+        gossip_notice_stall(gossip);
+        gossip_settle(gossip);
+        cluster_update_routes(cluster, gossip);
+    }
     cluster_unlock(cluster);
 }
 
@@ -143,6 +150,14 @@ struct cluster *cluster_new(const struct cluster_parts *parts)
     return cluster;
 }
 
+/* Tools take a version of 8.4 or later to mean that a node has atomic slot migration. */
+static void lower_default_version(struct cluster *cluster, struct buf *error)
+{
+    struct setting *version = registry_find_setting(cluster->parts.registry, SLICE("redis-version"));
+    if (!version->is_given && setting_store(version, SLICE("8.2.0"), error))
+        setting_note_default(version);
+}
+
 bool cluster_prepare(struct cluster *cluster, struct buf *error)
 {
     if (!cluster->options.enabled)
@@ -152,6 +167,7 @@ bool cluster_prepare(struct cluster *cluster, struct buf *error)
         return false;
     }
     keyspace_use_slots(cluster->parts.keyspace);
+    lower_default_version(cluster, error);
     return cluster_check_options(cluster, error);
 }
 

@@ -3,6 +3,7 @@
 
 enum {
     HANDSHAKE_MS_LEAST = 1000,
+    STALL_MS_LEAST = 1000,
     EXTRA_PING_MS = 1000,
     START_DELAY_MS = 2000,
 };
@@ -76,8 +77,12 @@ static void send_extra_ping(struct gossip *gossip)
 }
 
 /* The process was stopped. Its peers are not to blame for the silence, and they may have replaced it. */
-static void make_up_for_stall(struct gossip *gossip)
+void gossip_notice_stall(struct gossip *gossip)
 {
+    if (time_since(gossip, gossip->ticked_ms) <= GREATER(gossip->settings.node_timeout_ms, STALL_MS_LEAST))
+        return;
+    gossip->ticked_ms = gossip->now_ms;
+    note_change(gossip);
     NODES_EACH(node, gossip) {
         if (node->ping_sent_ms)
             node->ping_sent_ms = gossip->now_ms;
@@ -91,8 +96,7 @@ static void make_up_for_stall(struct gossip *gossip)
 void gossip_tick(struct gossip *gossip)
 {
     int64_t patience_ms = GREATER(gossip->settings.node_timeout_ms, HANDSHAKE_MS_LEAST);
-    if (time_since(gossip, gossip->ticked_ms) > patience_ms)
-        make_up_for_stall(gossip);
+    gossip_notice_stall(gossip);
     gossip->ticked_ms = gossip->now_ms;
 
     for (size_t i = gossip->bans.count; i-- > 0;) {

@@ -194,6 +194,8 @@ void gossip_data_loaded(struct gossip *gossip, enum recovery recovery);
 
 void gossip_tick(struct gossip *gossip);
 void gossip_settle(struct gossip *gossip);
+/* The part of a tick that reacts to a long gap since the last one. */
+void gossip_notice_stall(struct gossip *gossip);
 
 struct bus_link *gossip_accept(struct gossip *gossip, const char *peer_ip, const char *local_ip);
 void gossip_link_established(struct gossip *gossip, struct bus_link *link);

@@ -90,10 +90,14 @@ def test_a_stopped_primary_is_replaced_and_comes_back_as_a_replica(cluster):
     set_node_timeout(cluster, 1000)
     primary.call("SET", KEY, "v")
     wait_until(lambda: replica.follows(primary))
+    latecomer = primary.client()
+    latecomer.call("PING")
     primary.process.send_signal(signal.SIGSTOP)
     try:
         wait_until(replica.is_primary, timeout=PATIENCE)
+        latecomer.send("SET", KEY, "would be lost")
     finally:
         primary.process.send_signal(signal.SIGCONT)
+    assert latecomer.read().startswith(("CLUSTERDOWN", "MOVED"))
     wait_until(lambda: primary.follows(replica))
     assert cluster.client().call("GET", KEY) == b"v"

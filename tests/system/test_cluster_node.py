@@ -173,3 +173,7 @@ def test_the_keys_of_a_slot_can_be_deleted(node):
     wait_until(lambda: node.call("KEYS", "*") == [key_in(2).encode()])
     node.call("CLUSTER", "FLUSHSLOT", 2)
     assert node.call("DBSIZE") == 0
+
+def test_the_version_keeps_tools_from_choosing_atomic_migration(cluster):
+    assert cluster.start(ferry()).info()["redis_version"] == "8.2.0"
+    assert cluster.start(ferry(), redis_version="7.2.4").info()["redis_version"] == "7.2.4"

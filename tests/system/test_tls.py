@@ -4,10 +4,12 @@ import shutil
 import ssl
 import subprocess
 import time
+from types import SimpleNamespace
 
 import pytest
-from harness import Client, free_port, wait_until
+from harness import Client, ferry, free_port, wait_until
 from harness.client import open_socket
+from harness.cluster import Cluster, key_in
 from harness.replication import wait_in_step
 from harness.waiting import TIMEOUT
 
@@ -278,3 +280,26 @@ def test_a_certificate_logs_in_the_enabled_user_that_it_names(start_server, tls_
     assert who(None).startswith("NOAUTH")
     admin.call("CONFIG", "SET", "tls-auth-clients-user", "off")
     assert who("brief").startswith("NOAUTH")
+
+@pytest.mark.parametrize("other", ["ferry", pytest.param("redis 7.4", marks=pytest.mark.slow)])
+def test_a_cluster_whose_nodes_speak_tls(tls_options, connect, peer, other):
+    options = {"tls_cluster": "yes", "tls_replication": "yes", "tls_auth_clients": "no"}
+    with Cluster() as cluster:
+        a = cluster.start(ferry(), **tls_options(**options))
+        b = cluster.start(ferry() if other == "ferry" else peer(other), **tls_options(**options))
+        replica = cluster.start(ferry(), **tls_options(**options))
+        a.call("CLUSTER", "ADDSLOTSRANGE", 0, 0)
+        b.call("CLUSTER", "ADDSLOTSRANGE", 1, 16383)
+        for node in (b, replica):
+            node.call("CLUSTER", "MEET", "127.0.0.1", a.options["tls-port"], a.options["cluster-port"])
+        cluster.settle()
+        assert a.ask("GET", key_in(1)) == f"MOVED 1 {b.address}"
+        assert connect(a).ask("GET", key_in(1)) == f"MOVED 1 127.0.0.1:{b.options['tls-port']}"
+        replica.call("CLUSTER", "REPLICATE", b.id)
+        b.call("SET", key_in(1), "v")
+        wait_until(lambda: replica.ask("DBSIZE") == 1)
+
+        # Clients need no certificate here, but the bus still does.
+        bus_port = SimpleNamespace(options={"tls-port": a.options["cluster-port"]})
+        assert not is_served(connect, bus_port, identity=None)
+        assert (a.info()["tls_handshake_failures"], a.info()["cluster_malformed_messages"]) == ("1", "0")
