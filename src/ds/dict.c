@@ -289,18 +289,32 @@ static inline struct dict_link *first_candidate(const struct dict *dict, uint64_
     return NULL;
 }
 
+/* The parts are too many to stay in the cache. `last_seen` does, so a bucket can be fetched together with its part. */
 static NOINLINE void fetch_buckets_by_slot(struct dict_parts *parts, const struct slice *keys, const uint64_t *hashes,
                                            size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        struct dict *part = parts->of_prefetched[i] = &parts->of_slot[slot_of_key(keys[i])];
-        prefetch(&part->rehash_index);
-        prefetch(&part->tables[0].size);
+        unsigned slot = slot_of_key(keys[i]);
+        parts->of_prefetched[i] = &parts->of_slot[slot];
+        prefetch(&parts->last_seen[slot]);
+        prefetch(&parts->of_slot[slot].rehash_index);
+        prefetch(&parts->of_slot[slot].tables[0].size);
+    }
+    for (size_t i = 0; i < count; i++) {
+        uint64_t seen = parts->last_seen[parts->of_prefetched[i] - parts->of_slot];
+        uint64_t index = hashes[i] & (((uint64_t)1 << (seen >> ADDRESS_BITS)) - 1);
+        prefetch(bucket_head(seen + index * sizeof(uint64_t)));
     }
     for (size_t i = 0; i < count; i++) {
         const struct dict *part = parts->of_prefetched[i];
-        for (int table = 0; table <= dict_is_rehashing(part); table++)
-            prefetch(bucket_for(part, table, hashes[i]));
+        const struct dict_table *table = &part->tables[0];
+        uint64_t *seen = &parts->last_seen[part - parts->of_slot];
+        if (LIKELY(bucket_head(*seen) == (void *)table->buckets && !dict_is_rehashing(part)) || table->size == 0)
+            continue;
+        if (!part->env->has_child)
+            *seen = (uintptr_t)table->buckets | (uint64_t)__builtin_ctzll(table->size) << ADDRESS_BITS;
+        for (int which = 0; which <= dict_is_rehashing(part); which++)
+            prefetch(bucket_for(part, which, hashes[i]));
     }
 }
 

@@ -67,6 +67,8 @@ struct dict {
 
 struct dict_parts {
     struct dict of_slot[SLOT_COUNT];
+    /* The buckets of each part when a prefetch last looked, with the logarithm of their number above the address. */
+    uint64_t last_seen[SLOT_COUNT];
     struct dict *of_hint;
     struct dict *of_prefetched[DICT_PREFETCH_MAX];
 };

@@ -57,6 +57,8 @@ void gossip_follow(struct gossip *gossip, struct node *primary)
     if (gossip->myself->primary == primary)
         return;
     log_notice("Cluster: this node is now a replica of %s", primary->id.text);
+    if (!node_id_equal(&gossip->myself->shard, &primary->shard))
+        redirect_moves(gossip, gossip->myself, NULL);
     node_make_replica(gossip, gossip->myself, primary);
     end_handover(gossip);
     gossip->election = (struct election){ 0 };
@@ -73,7 +75,8 @@ void weigh_claim(struct gossip *gossip, struct node *claimant, const struct slot
         if (owner && owner->config_epoch >= claimant->config_epoch && !slot_set_has(&gossip->disowned, slot))
             continue;
         gossip_set_owner(gossip, slot, claimant);
-        if (owner == gossip->myself)
+        bool leaves_shard = owner == leader && !node_id_equal(&owner->shard, &claimant->shard);
+        if (owner == gossip->myself || leaves_shard || claimant == leader)
             gossip_set_move(gossip, slot, NULL, NULL);
         took_from_leader |= owner == leader;
         if (owner && owner->slot_count == 0 && node_id_equal(&owner->shard, &claimant->shard))

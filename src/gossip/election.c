@@ -83,7 +83,7 @@ void hear_vote_request(struct gossip *gossip, struct node *sender, const struct 
     note_lasting_change(gossip);
     struct message vote;
     message_begin(gossip, MESSAGE_VOTE, &vote);
-    send_message(gossip, sender->outbound && sender->outbound->established ? sender->outbound : sender->inbound, &vote);
+    send_message(gossip, link_to(sender), &vote);
 }
 
 void hear_vote(struct gossip *gossip, struct node *sender, const struct message *message)
@@ -122,7 +122,7 @@ void gossip_failover(struct gossip *gossip, enum failover_kind kind)
     if (kind == FAILOVER_AGREED) {
         struct message request;
         message_begin(gossip, MESSAGE_HANDOVER, &request);
-        send_message(gossip, gossip->myself->primary->outbound, &request);
+        send_message(gossip, link_to(gossip->myself->primary), &request);
     }
 }
 

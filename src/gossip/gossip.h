@@ -21,7 +21,7 @@ enum {
     BUS_PORT_OFFSET = 10000,
 };
 
-/* A connection. Each pair of nodes has two: a node sends on the one that it opened, and only answers on the other. */
+/* A connection. Each pair of nodes has two: a node pings on the one that it opened, and answers on the other. */
 struct bus_link {
     struct node *node; /* NULL while an inbound link's sender is unknown */
     bool inbound;

@@ -45,6 +45,8 @@ void ban(struct gossip *gossip, const struct node_id *id, int64_t seconds);
 void open_link(struct gossip *gossip, struct node *node);
 /* A message of this type with this node's header. */
 void message_begin(const struct gossip *gossip, enum message_type type, struct message *message);
+/* The link to send on, or NULL. The node's own will do while this one's is down. */
+struct bus_link *link_to(const struct node *node);
 void send_message(struct gossip *gossip, struct bus_link *link, const struct message *message);
 void broadcast(struct gossip *gossip, const struct message *message);
 void send_heartbeat(struct gossip *gossip, struct bus_link *link, enum message_type type);

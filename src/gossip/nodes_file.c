@@ -55,7 +55,8 @@ static void append_state(const struct gossip *gossip, const struct node *node, u
         if (last > first)
             buf_printf(out, "-%u", last);
     }
-    if (node == gossip->myself)
+    /* Tools would take the moves that a replica keeps track of for its own. */
+    if (node == gossip->myself && !node->primary)
         append_moves(gossip, out);
 }
 

@@ -116,6 +116,7 @@ static struct node *identify_inbound(struct gossip *gossip, struct bus_link *lin
         gossip_close_link(gossip, sender->inbound);
         sender->inbound = link;
         link->node = sender;
+        sender->connect_after_ms = 0;
     }
     sender->flags &= ~(unsigned)NODE_MEET;
     return sender;

@@ -95,6 +95,11 @@ static void send_shared(struct gossip *gossip, struct bus_link *link, const stru
     gossip->sent[message->type]++;
 }
 
+struct bus_link *link_to(const struct node *node)
+{
+    return node->outbound && node->outbound->established ? node->outbound : node->inbound;
+}
+
 void send_message(struct gossip *gossip, struct bus_link *link, const struct message *message)
 {
     send_shared(gossip, link, message, &(struct action){ 0 });
@@ -105,7 +110,7 @@ void broadcast(struct gossip *gossip, const struct message *message)
     struct action encoded = { 0 };
     NODES_EACH(node, gossip) {
         if (!(node->flags & NODE_HANDSHAKE))
-            send_shared(gossip, node->outbound, message, &encoded);
+            send_shared(gossip, link_to(node), message, &encoded);
     }
 }
 
@@ -122,7 +127,7 @@ void gossip_publish(struct gossip *gossip, bool to_shard, struct slice channel, 
         /* A short message names no sender, so it is dropped on a link that the peer cannot place yet. */
         message.is_short = (node->flags & NODE_READS_SHORT_PUBLISH) && node->outbound && node->inbound &&
                            node->pong_received_ms > node->inbound->created_ms;
-        send_shared(gossip, node->outbound, &message, &encoded[message.is_short]);
+        send_shared(gossip, link_to(node), &message, &encoded[message.is_short]);
     }
 }
 

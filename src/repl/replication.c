@@ -134,6 +134,11 @@ void replication_request_acks(struct replication *repl)
     primary_request_acks(repl->primary);
 }
 
+bool replication_feeds_redis(const struct replication *repl)
+{
+    return primary_feeds_redis(repl->primary);
+}
+
 size_t replication_replicas_behind(const struct replication *repl)
 {
     return primary_replicas_behind(repl->primary);

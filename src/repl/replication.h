@@ -58,6 +58,9 @@ void replication_hold_pings(struct replication *repl, bool hold);
 /* The answer to ROLE. */
 void replication_reply_role(const struct replication *repl, struct reply *reply);
 
+/* Is any replica a Redis, rather than a Ferry or a Valkey? */
+bool replication_feeds_redis(const struct replication *repl);
+
 /* For a shutdown that lets replicas catch up: pause writes, ask, and poll until none is behind or time is up. */
 size_t replication_replicas_behind(const struct replication *repl);
 void replication_request_acks(struct replication *repl);

@@ -101,3 +101,20 @@ def test_a_stopped_primary_is_replaced_and_comes_back_as_a_replica(cluster):
     assert latecomer.read().startswith(("CLUSTERDOWN", "MOVED"))
     wait_until(lambda: primary.follows(replica))
     assert cluster.client().call("GET", KEY) == b"v"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("other", ["ferry", "valkey 9.1"])
+def test_a_move_goes_on_after_both_of_its_sides_have_failed_over(cluster, peer, other):
+    programs = [ferry(), ferry() if other == "ferry" else peer(other)]
+    source, target, new_source, new_target = cluster.form(programs, programs[::-1])
+    stays, leaves = (f"{{{KEY}}}{name}" for name in "ab")
+    with no_write_lost(cluster, [stays, leaves]):
+        cluster.begin_move(0, source, target)
+        source.call("MIGRATE", "127.0.0.1", target.port, leaves, 0, 60000)
+        for successor, former in ((new_source, source), (new_target, target)):
+            successor.call("CLUSTER", "FAILOVER")
+            wait_until(lambda: former.info().get("master_link_status") == "up", timeout=PATIENCE)  # noqa: B023
+            cluster.settle()
+        assert new_source.ask("GET", leaves) == f"ASK 0 {new_target.address}"
+        cluster.end_move(0, new_source, new_target)

@@ -127,6 +127,8 @@ def test_keys_are_found_by_slot_through_expiry_and_a_restart(node):
     client.call("DEBUG", "RELOAD")
     assert set(client.call("KEYS", "*")) == keys
     assert client.call("RANDOMKEY") in keys
+    cursor, tagged = client.call("SCAN", 0, "MATCH", "{3}*", "COUNT", 200)
+    assert (cursor, set(tagged)) == (b"0", {key for key in keys if key.startswith(b"{3}")})
     for slot in map(slot_of, "01234"):
         expected = {key for key in keys if slot_of(key) == slot}
         assert set(client.call("CLUSTER", "GETKEYSINSLOT", slot, 10**9)) == expected
@@ -173,6 +175,7 @@ def test_the_keys_of_a_slot_can_be_deleted(node):
     wait_until(lambda: node.call("KEYS", "*") == [key_in(2).encode()])
     node.call("CLUSTER", "FLUSHSLOT", 2)
     assert node.call("DBSIZE") == 0
+
 
 def test_the_version_keeps_tools_from_choosing_atomic_migration(cluster):
     assert cluster.start(ferry()).info()["redis_version"] == "8.2.0"

@@ -281,6 +281,7 @@ def test_a_certificate_logs_in_the_enabled_user_that_it_names(start_server, tls_
     admin.call("CONFIG", "SET", "tls-auth-clients-user", "off")
     assert who("brief").startswith("NOAUTH")
 
+
 @pytest.mark.parametrize("other", ["ferry", pytest.param("redis 7.4", marks=pytest.mark.slow)])
 def test_a_cluster_whose_nodes_speak_tls(tls_options, connect, peer, other):
     options = {"tls_cluster": "yes", "tls_replication": "yes", "tls_auth_clients": "no"}

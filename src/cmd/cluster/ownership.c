@@ -105,28 +105,22 @@ static const char *end_move(struct call *call, struct gossip *gossip, unsigned s
     return "OK";
 }
 
-/* A Valkey primary tells its replicas of each move, so that one that replaces it goes on with the move. */
+/* A replica keeps track of its primary's moves, so that it can go on with them if it replaces that primary. */
 static const char *follow_move(struct call *call, struct gossip *gossip, unsigned slot)
 {
     struct node *other = call->argc > 4 ? gossip_find(gossip, call->argv[4]) : NULL;
     if (other && (other->flags & (NODE_MYSELF | NODE_HANDSHAKE)))
         other = NULL;
-    gossip_set_move(gossip, slot, slice_is(call->argv[3], "migrating") ? other : NULL,
-                    slice_is(call->argv[3], "importing") ? other : NULL);
+    /* A move that ends with a new owner lasts here until that owner's claim arrives. */
+    if (!slice_is(call->argv[3], "node") || other == gossip->owners[slot])
+        gossip_set_move(gossip, slot, slice_is(call->argv[3], "migrating") ? other : NULL,
+                        slice_is(call->argv[3], "importing") ? other : NULL);
     return "OK";
 }
 
-CLUSTER_HANDLER(setslot)
+static const char *change_move(struct call *call, struct gossip *gossip, unsigned slot)
 {
-    unsigned slot;
     struct slice action = call->argv[3];
-    bool is_replayed = call->client->flags & CLIENT_REPLAYS;
-    if ((gossip->myself->flags & NODE_REPLICA) && !is_replayed)
-        return refuse(call, "ERR Please use SETSLOT only with masters.");
-    if (!call_slot(call, call->argv[2], &slot))
-        return NULL;
-    if (is_replayed)
-        return follow_move(call, gossip, slot);
     if (call->argc == 5 && (slice_is(action, "migrating") || slice_is(action, "importing")))
         return begin_move(call, gossip, slot, slice_is(action, "migrating"));
     if (call->argc == 5 && slice_is(action, "node"))
@@ -135,6 +129,23 @@ CLUSTER_HANDLER(setslot)
         return refuse(call, "ERR Invalid CLUSTER SETSLOT action or number of arguments. Try CLUSTER HELP");
     gossip_set_move(gossip, slot, NULL, NULL);
     return "OK";
+}
+
+CLUSTER_HANDLER(setslot)
+{
+    unsigned slot;
+    bool is_replayed = call->client->flags & CLIENT_REPLAYS;
+    if ((gossip->myself->flags & NODE_REPLICA) && !is_replayed)
+        return refuse(call, "ERR Please use SETSLOT only with masters.");
+    if (!call_slot(call, call->argv[2], &slot))
+        return NULL;
+    if (is_replayed)
+        return follow_move(call, gossip, slot);
+    const char *status = change_move(call, gossip, slot);
+    /* A Redis replica would log it as an error. */
+    if (status && !replication_feeds_redis(call->services->replication))
+        call_propagate_to_replicas(call);
+    return status;
 }
 
 static bool read_trimmed_slots(struct call *call, struct slot_set *slots)
@@ -232,7 +243,7 @@ static const struct command ownership_commands[] = {
       .summary = "Makes this node forget who owns these ranges of slots." },
     { CLUSTER_ROW("flushslots", flushslots_command, 2, "3.0.0"), .flags = CHANGES_CLUSTER,
       .complexity = FOR_EACH_SLOT, .summary = "Makes an empty node give up its slots." },
-    { CLUSTER_ROW("setslot", setslot_command, -4, "3.0.0"), .flags = CHANGES_CLUSTER,
+    { CLUSTER_ROW("setslot", setslot_command, -4, "3.0.0"), .flags = CHANGES_CLUSTER | CMD_MAY_REPLICATE,
       .syntax = "slot:int (IMPORTING node-id|MIGRATING node-id|NODE node-id|STABLE)", .complexity = "O(1)",
       .summary = "Begins, ends or abandons the move of a slot." },
     { CLUSTER_ROW("flushslot", flushslot_command, -3, "9.0.0"), .flags = CMD_WRITE, .acl = ACL_KEYSPACE | ACL_DANGEROUS,

@@ -1,4 +1,5 @@
 /* The commands that find, count and delete keys of any type. */
+#include "base/slot.h"
 #include "cmd/key/prefetch.h"
 #include "cmd/scan.h"
 
@@ -57,7 +58,12 @@ static void randomkey_command(struct call *call)
 
 static uint64_t scan_keys(struct scan *scan, void *db, uint64_t cursor)
 {
-    return db_scan(db, cursor, scan_offer_key, scan);
+    int slot = keyspace_has_slots(scan->call->keyspace) && scan->pattern.ptr ? slot_of_pattern(scan->pattern) : -1;
+    if (slot < 0)
+        return db_scan(db, cursor, scan_offer_key, scan);
+    /* Only that slot can hold a match, and a cursor has its slot in its low bits. */
+    cursor = db_scan(db, cursor % SLOT_COUNT == (unsigned)slot ? cursor : (unsigned)slot, scan_offer_key, scan);
+    return cursor % SLOT_COUNT == (unsigned)slot ? cursor : 0;
 }
 
 static void scan_command(struct call *call)

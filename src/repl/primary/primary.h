@@ -26,6 +26,7 @@ struct replica_traits *primary_traits(struct primary *primary, struct client *cl
 void primary_serve(struct primary *primary, struct client *client, const struct sync_request *request);
 void primary_wait(struct primary *primary, struct call *call, const struct wait_request *request);
 void primary_request_acks(struct primary *primary);
+bool primary_feeds_redis(const struct primary *primary);
 size_t primary_replicas_behind(const struct primary *primary);
 void primary_log_replicas_behind(const struct primary *primary);
 

@@ -238,6 +238,15 @@ static bool is_behind(const struct replica *replica)
     return replica->is_psync && replica->acked < history_offset(replica->primary->history);
 }
 
+bool primary_feeds_redis(const struct primary *primary)
+{
+    RING_EACH(node, &primary->replicas) {
+        if (!REPLICA_OF(node)->traits.is_valkey)
+            return true;
+    }
+    return false;
+}
+
 size_t primary_replicas_behind(const struct primary *primary)
 {
     size_t count = 0;
