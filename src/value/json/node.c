@@ -63,8 +63,8 @@ static struct json_node take_branch(const char **at, const char *end, bool check
 {
     struct json_branch *branch = MEM_NEW(struct json_branch);
     branch->is_object = **at == '{';
-    bool is_empty = (*at)[1] == (branch->is_object ? '}' : ']');
-    for (*at += 1 + is_empty; !is_empty;) {
+    bool is_done = (*at)[1] == (branch->is_object ? '}' : ']');
+    for (++*at; !is_done;) {
         struct slice name = { *at, branch->is_object ? (size_t)(json_skip(*at, end) - *at) : 0 };
         *at += name.len + branch->is_object;
         struct json_node value = take_node(at, end, checks_names);
@@ -72,8 +72,8 @@ static struct json_node take_branch(const char **at, const char *end, bool check
             json_branch_put(branch, name, value);
         else
             json_branch_insert(branch, branch->count, &value, 1);
-        is_empty = **at != ',';
-        *at += !is_empty;
+        is_done = **at != ',';
+        *at += !is_done;
     }
     ++*at;
     return (struct json_node){ JSON_FORM_BRANCH, { address_of(branch) } };
