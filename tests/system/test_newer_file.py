@@ -7,6 +7,7 @@ import time
 import pytest
 from harness import encode, ferry, rdb
 from harness.persistence import check, files_of, put_files, wait_idle
+from harness.replication import mixed_writes, run_writes
 
 MANIFEST = "appendonlydir/appendonly.aof.manifest"
 SET_OLD = encode(["SET", "k", "old"])
@@ -188,3 +189,21 @@ def test_a_link_with_a_checkers_name_checks(tmp_path, name):
             subprocess.run([tmp_path / name, "file"], cwd=tmp_path, capture_output=True, check=False).returncode
             == status
         )
+
+
+@pytest.mark.parametrize("need", ["redis 6.2", "redis 7.2", "redis 8.8", "valkey 9"])
+def test_the_files_of_a_server_that_was_idle_before_its_last_save_agree(start_server, make_server, peer, need):
+    other = start_server(program=peer(need), appendonly="yes", auto_aof_rewrite_percentage=0)
+    run_writes(other, mixed_writes(1, 1500, other.program.satisfies("redis 7.4") or need == "valkey 9"))
+    client = other.client()
+    client.pipeline(
+        [*(("PFADD", "dense", *range(n, n + 500)) for n in range(0, 5000, 500)), ("PFADD", "sparse", *range(300))]
+    )
+    client.pipeline([("PFCOUNT", "dense"), ("PFCOUNT", "sparse"), ("PFMERGE", "both", "dense", "sparse"), ("SAVE",)])
+    count = client.call("DBSIZE")
+    other.stop()
+    server = put_files(make_server(appendonly="yes"), files_of(other))
+    for path in server.dir.rglob("*.aof*"):
+        make_older(path)
+    assert server.start().client().call("DBSIZE") == count
+    assert "to see that they agree" in server.log()
