@@ -1,5 +1,5 @@
 /* Ferry's version, and the Redis version whose commands it has. */
 #pragma once
 
-#define FERRY_VERSION "0.1.0"
+#define FERRY_VERSION "0.2.0"
 #define COMPATIBLE_REDIS_VERSION "8.8.0"

@@ -86,7 +86,7 @@ static bool soft_limit_has_lasted(struct client *client, const struct output_lim
 static void check_output(struct client *client, size_t coming)
 {
     const struct output_limit *limit = &client->clients->limits.output[client_class(client)];
-    /* Replication bounds a replica's stream by itself. */
+    /* Replication has its own bound on a replica's stream. */
     if ((limit->hard == 0 && limit->soft == 0) || (client->flags & CLIENT_REPLICA))
         return;
     int64_t unsent = (int64_t)(conn_unsent(client->conn) + client->held_pushes.len + coming);
@@ -210,7 +210,7 @@ void clients_tick(struct clients *clients)
         struct client *client = CONTAINER_OF(node, struct client, link);
         if (client->over_soft_limit_ms)
             client_check_output(client);
-        /* A client that is taking a long reply is not idle. */
+        /* A client that is still receiving a long reply is not idle. */
         size_t unsent = conn_unsent(client->conn);
         if (unsent < client->unsent_at_check)
             client->last_active_ms = now;

@@ -24,7 +24,8 @@ static const char *const permissions[] = { "no", "yes", "local", NULL };
     X(choice, debug, "enable-debug-command", .initial = "no", .choices = permissions, .flags = OPTION_AT_START, \
       .doc = "Who may run DEBUG.") \
     X(choice, modules, "enable-module-command", .initial = "no", .choices = permissions, \
-      .flags = OPTION_AT_START | OPTION_NO_EFFECT, .doc = "Ferry has no modules.") \
+      .flags = OPTION_AT_START | OPTION_NO_EFFECT, \
+      .doc = "No module can be loaded; those that Ferry has are built in.") \
     X(custom, rename, "rename-command", .flags = OPTION_DIRECTIVE, .parse = rename_command, \
       .doc = "A command and its new name, or \"\" to take it away. One line for each command.")
 

@@ -7,6 +7,7 @@
 #include "base/log.h"
 #include "base/mem.h"
 #include "exec/propagation.h"
+#include "exec/routing.h"
 #include "persist/persistence.h"
 #include "repl/replication.h"
 #include "script/scripting.h"
@@ -20,7 +21,8 @@ enum {
       .doc = "Seconds that a shutdown waits for replicas to catch up.") \
     X(custom, on_sigterm, "shutdown-on-sigterm", .initial = "default", .flags = OPTION_MANY_WORDS, \
       .parse = parse_on_sigterm, .format = format_on_sigterm, \
-      .doc = "What SIGTERM does: default, or any of SHUTDOWN's words save, nosave, now and force.") \
+      .doc = "What SIGTERM does: default, or any of SHUTDOWN's words save, nosave, now, force and safe. Valkey's " \
+             "failover has no effect: the cluster replaces a primary once it is missed.") \
     X(custom, on_sigint, "shutdown-on-sigint", .initial = "default", .flags = OPTION_MANY_WORDS, \
       .parse = parse_on_sigint, .format = format_on_sigint, .doc = "The same for SIGINT.")
 
@@ -130,11 +132,20 @@ static void finish_if_ready(void *owner)
         finish(shutdown);
 }
 
+bool shutdown_is_unsafe(const struct shutdown *shutdown, unsigned flags)
+{
+    return (flags & SHUTDOWN_SAFE) && !(flags & SHUTDOWN_FORCE) && exec_owns_slots(shutdown->parts.exec);
+}
+
 void shutdown_begin(struct shutdown *shutdown, unsigned flags)
 {
     const struct shutdown_parts *parts = &shutdown->parts;
     if (shutdown->state == SHUTDOWN_DONE)
         return;
+    if (shutdown_is_unsafe(shutdown, flags)) {
+        log_warning("The shutdown is refused: it is to be safe, and this primary has slots");
+        return;
+    }
     if (shutdown->state == SHUTDOWN_IDLE)
         shutdown->deadline_ms = clock_steady_ms() + shutdown->options.timeout_seconds * 1000;
     shutdown->state = SHUTDOWN_WAITING;

@@ -38,3 +38,6 @@ void shutdown_cancel(struct shutdown *shutdown);
 /* Holds the caller until the connection closes, or until the shutdown is cancelled, which it learns by an error. */
 void shutdown_suspend(struct shutdown *shutdown, struct call *call);
 bool shutdown_waits_for_script(const struct shutdown *shutdown, unsigned flags);
+
+/* Does SHUTDOWN_SAFE forbid it? */
+bool shutdown_is_unsafe(const struct shutdown *shutdown, unsigned flags);

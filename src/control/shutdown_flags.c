@@ -2,7 +2,7 @@
 
 #include "base/text.h"
 
-static const char *const flag_names[] = { "save", "nosave", "now", "force" };
+static const char *const flag_names[] = { "save", "nosave", "now", "force", "safe", "failover" };
 
 unsigned shutdown_flag_named(struct slice word)
 {

@@ -6,8 +6,10 @@
 enum shutdown_flag {
     SHUTDOWN_SAVE = 1 << 0,
     SHUTDOWN_NOSAVE = 1 << 1,
-    SHUTDOWN_NOW = 1 << 2,   /* without waiting for replicas */
-    SHUTDOWN_FORCE = 1 << 3, /* even if the data cannot be saved */
+    SHUTDOWN_NOW = 1 << 2,      /* without waiting for replicas */
+    SHUTDOWN_FORCE = 1 << 3,    /* even if the data cannot be saved */
+    SHUTDOWN_SAFE = 1 << 4,     /* not if this is a cluster's primary that has slots */
+    SHUTDOWN_FAILOVER = 1 << 5, /* Valkey first has a replica take over; Ferry cannot */
 };
 
 /* 0 if the word is unknown. */

@@ -36,6 +36,7 @@ static const char *const policy_names[] = { "volatile-lru",
 
 /* One round of sampling looks at SAMPLE_GROUP keys for each of maxmemory-samples, and keeps the best few. */
 enum {
+    SAMPLES_MAX = 64,
     SHORTLIST_MAX = 8,
     SAMPLE_GROUP = 16,
     SHORTLIST_LIFE_MS = 100,
@@ -61,8 +62,9 @@ static void reset_excess(void *owner);
              "machine; 0 for no limit.") \
     X(choice, policy, "maxmemory-policy", .initial = "noeviction", .choices = policy_names, .apply = apply_options, \
       .doc = "Which keys go at the limit. With noeviction, writes that need memory are refused.") \
-    X(number, samples, "maxmemory-samples", .initial = "5", .min = 1, .max = 64, \
-      .doc = "The higher, the closer eviction comes to true LRU or LFU, and the more it costs.") \
+    X(number, samples, "maxmemory-samples", .initial = "5", .min = 1, .max = INT32_MAX, \
+      .doc = "The higher, the closer eviction comes to true LRU or LFU, and the more it costs. More than 64 count as " \
+             "64.") \
     X(flag, spares_replica, "replica-ignore-maxmemory", .alias = "slave-ignore-maxmemory", .initial = "yes", \
       .doc = "A replica leaves eviction to its primary.")
 #define EVICTION_STATS(X) \
@@ -404,7 +406,7 @@ static void list_samples(struct eviction *eviction, size_t total)
     /* Among few keys, the runners-up are no longer much like the best. */
     size_t room = total < (size_t)SHORTLIST_MAX * SAMPLE_GROUP ? 1 : SHORTLIST_MAX;
     bool is_ranked = eviction->keyspace->usage_kind != USAGE_UNUSED;
-    size_t wanted = is_ranked ? (size_t)eviction->options.samples * SAMPLE_GROUP : 1;
+    size_t wanted = is_ranked ? (size_t)LESSER(eviction->options.samples, SAMPLES_MAX) * SAMPLE_GROUP : 1;
     for (size_t seen = 0; seen < wanted || eviction->listed == 0;) {
         size_t count = sample_group(eviction, random_db(eviction), room);
         seen += GREATER(count, 1);

@@ -44,7 +44,7 @@ static const char service_manager[] = "Set this for the whole process, in the se
 static const char plain_process[] = "Ferry shows no logo and runs no checks of the kernel or the RAM.";
 static const char for_peer_tests[] = "It serves the tests or the debugging of Redis or Valkey.";
 static const char uncompressed[] = "List nodes are not compressed.";
-static const char obsolete[] = "Redis ignores it too, since 3.2.";
+static const char obsolete[] = "Redis ignores these too, since 3.2.";
 static const char one_array_form[] = "Arrays have one form, which suits dense and sparse ones alike.";
 static const char always_checked[] = "Every payload is checked in full.";
 static const char byte_order[] = "Strings are compared byte by byte.";
@@ -54,8 +54,8 @@ static const char always_so[] = "Ferry always behaves as if this were yes.";
 
 static const struct option_spec foreign_options[] = {
     MISSING("rdma-port", "0", "Ferry has no RDMA"),
-    MISSING("lua-enable-insecure-api", "no", "scripts cannot leave their sandbox",
-            .alias = "lua-enable-deprecated-api"),
+    FLAG("lua-enable-insecure-api", "no", "Scripts never get the functions that could weaken their sandbox.",
+         .alias = "lua-enable-deprecated-api"),
     MISSING("gopher-enabled", "no", "Ferry does not speak Gopher"),
     MISSING_DIRECTIVE("sentinel", "", "Ferry is no Sentinel; run Redis Sentinel beside it"),
 
@@ -129,7 +129,7 @@ static const struct option_spec foreign_options[] = {
     NUMBER("list-max-ziplist-value", "64", obsolete),
 
     WORDS("sanitize-dump-payload", "no", always_checked),
-    WORDS("rdb-version-check", "strict", always_checked),
+    WORDS("rdb-version-check", "strict", "A snapshot of an unknown version is always refused."),
 
     WORDS("locale-collate", "", byte_order),
 

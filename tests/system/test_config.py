@@ -207,3 +207,9 @@ def test_everything_that_a_peer_reports_starts_ferry(start_server, config, progr
     reported = options(start_server(program=program).client(), "*")
     text = "".join(f"{name} {json.dumps(value)}\n" for name, value in reported.items())
     assert reported.keys() - options(start_server(config(text)).client(), "*").keys() == set()
+
+
+def test_odd_lines_that_redis_accepts(start_server, config):
+    text = 'save\nmaxmemory ""\nunixsocketperm ""\nclient-output-buffer-limit\nlist-max-ziplist-entries 512\n'
+    expected = {"save": "", "maxmemory": "0", "unixsocketperm": "0"}
+    assert options(start_server(config(text), save=None).client(), *expected) == expected

@@ -35,23 +35,18 @@ static void shutdown_command(struct call *call)
         return;
     }
     unsigned flags = 0;
-    bool is_safe = false, fails_over = false;
     for (size_t i = 1; i < call->argc; i++) {
-        if (slice_is(call->argv[i], "safe") || slice_is(call->argv[i], "failover")) {
-            *(slice_is(call->argv[i], "safe") ? &is_safe : &fails_over) = true;
-            continue;
-        }
         flags |= shutdown_flag_named(call->argv[i]);
         if (!shutdown_flag_named(call->argv[i]) || shutdown_flags_conflict(flags)) {
             call_fail(call, ERR_SYNTAX);
             return;
         }
     }
-    if (fails_over)
+    if (flags & SHUTDOWN_FAILOVER)
         call_fail(call, exec_is_clustered(call->exec)
                             ? "ERR SHUTDOWN FAILOVER is not supported; run CLUSTER FAILOVER on a replica first"
                             : "ERR SHUTDOWN FAILOVER is only supported in cluster mode.");
-    else if (is_safe && !(flags & SHUTDOWN_FORCE) && exec_owns_slots(call->exec))
+    else if (shutdown_is_unsafe(shutdown, flags))
         call_fail(call, "ERR Errors trying to SHUTDOWN. With SAFE, a primary that has slots stays up.");
     else if (shutdown_waits_for_script(shutdown, flags))
         call_fail(call, exec_gate(call->exec, GATE_BUSY));
