@@ -137,14 +137,21 @@ FLATTEN void db_prefetch_hashed(struct db *db, const struct slice *keys, const u
 }
 
 /* Keeps the sums for INFO as an entry joins (1) or leaves (-1). */
-static inline void tally(struct db *db, const struct entry *entry, int sign)
+static inline void tally(struct db *db, struct entry *entry, int sign)
 {
     if (entry->has_deadline) {
         db->keys.with_deadline += (size_t)sign;
         db->keys.deadline_sum += __extension__(__int128) entry_deadline(entry) * sign;
     }
-    if (sign > 0 && entry_type(entry) == VALUE_HASH && hash_kind.earliest(entry_value(entry)) != NO_DEADLINE)
-        db->keys.had_field_deadlines = true;
+    if (entry_type(entry) != VALUE_HASH)
+        return;
+    struct value *hash = entry_value(entry);
+    if (sign > 0) {
+        hash->is_counted = false;
+        recount_hash(db, hash);
+    } else {
+        db->keys.with_field_deadlines -= hash->is_counted;
+    }
 }
 
 static struct entry *add(struct db *db, const struct dict_place *place, struct entry *entry)
@@ -348,15 +355,16 @@ struct entry *db_copy(const struct entry *entry, struct db *target, struct slice
 static void follow_up(struct db *db, struct slice key, const struct event_info *event)
 {
     struct entry *entry = db_peek(db, key);
-    const struct value *value = entry ? entry_value(entry) : NULL;
+    struct value *value = entry ? entry_value(entry) : NULL;
     if (!value)
         return;
+    if (value->type == VALUE_HASH)
+        recount_hash(db, value);
     if ((event->flags & EVENT_MAY_EMPTY) && value_is_spent(value)) {
         db_remove_unasked(db, entry, EVENT_DEL);
-    } else if (value->type == VALUE_HASH && UNLIKELY(hash_kind.earliest(value) != NO_DEADLINE)) {
+    } else if (UNLIKELY(value->is_counted)) {
         struct dict_place place = place_of(db, entry);
         dict_inner_deadline_at(db->keys.dict, &place, hash_kind.earliest(value));
-        db->keys.had_field_deadlines = true;
     }
 }
 

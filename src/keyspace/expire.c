@@ -25,6 +25,7 @@ static void tell_of_field(void *context, struct slice field)
 /* Reports that so many fields have been removed. Returns the entry, or NULL if they were its last. */
 static struct entry *report_fields(struct db *db, struct entry *entry, size_t removed)
 {
+    recount_hash(db, entry_value(entry));
     if (removed == 0)
         return entry;
     db->keyspace->counts.expired_fields += removed;

@@ -44,6 +44,7 @@ struct keyspace_counts {
 struct db_contents {
     struct dict *dict;
     size_t with_deadline;
+    size_t with_field_deadlines;
     __extension__ __int128 deadline_sum;
     bool had_field_deadlines;
 };
@@ -138,6 +139,15 @@ static inline void release_pins(struct keyspace *keyspace, const struct entry *e
 {
     if (UNLIKELY(keyspace->pins.count > 0))
         pins_release_entry(&keyspace->pins, entry);
+}
+
+/* Call after a hash's fields have changed. */
+static inline void recount_hash(struct db *db, struct value *hash)
+{
+    bool has_deadlines = hash_kind.earliest(hash) != NO_DEADLINE;
+    db->keys.with_field_deadlines += (size_t)has_deadlines - hash->is_counted;
+    db->keys.had_field_deadlines |= has_deadlines;
+    hash->is_counted = has_deadlines;
 }
 
 /* usage.c */

@@ -18,7 +18,8 @@ static void report_databases(void *owner, struct stat_sink *sink)
         if (db_count(db) == 0)
             continue;
         struct stat_value parts[] = { STAT_INT("keys", db_count(db)), STAT_INT("expires", db->keys.with_deadline),
-                                      STAT_INT("avg_ttl", average_ttl(db)) };
+                                      STAT_INT("avg_ttl", average_ttl(db)),
+                                      STAT_INT("subexpiry", db->keys.with_field_deadlines) };
         stat_report_numbered(sink, "db", db->index, parts, ARRAY_LEN(parts));
     }
 }

@@ -26,14 +26,15 @@ enum value_type {
 };
 
 struct value {
-    uint8_t type;
+    uint8_t type : 7;
+    bool is_counted : 1; /* for the keyspace: a hash that is in its count of those with field deadlines */
     uint8_t form;
     struct address address;
 };
 
 static inline struct value value_make(enum value_type type, unsigned form, const void *data)
 {
-    return (struct value){ (uint8_t)type, (uint8_t)form, address_of(data) };
+    return (struct value){ .type = type, .form = (uint8_t)form, .address = address_of(data) };
 }
 
 static inline void *value_data(const struct value *value)

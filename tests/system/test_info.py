@@ -1,5 +1,6 @@
 """INFO, options and DEBUG beside those of Redis and Valkey."""
 
+import random
 import re
 import signal
 
@@ -54,7 +55,22 @@ def test_a_value_that_a_peer_accepts_is_accepted(start_server, program):
 
 @pytest.mark.parametrize("protocol", [2, 3])
 def test_debug_sends_redis_samples_byte_for_byte(start_server, peer, protocol):
-    types = "string integer double bignum null array set map attrib push verbatim true false other".split()
+    types = [
+        "string",
+        "integer",
+        "double",
+        "bignum",
+        "null",
+        "array",
+        "set",
+        "map",
+        "attrib",
+        "push",
+        "verbatim",
+        "true",
+        "false",
+        "other",
+    ]
 
     def replies(server):
         client = server.client(protocol)
@@ -139,6 +155,32 @@ def test_key_names_can_be_kept_out_of_the_log(start_server):
     printed = server.start_fails()
     assert "*redacted*" in printed
     assert "private" not in printed
+
+
+def test_subexpiry_counts_the_hashes_that_have_field_deadlines(start_server):
+    chance = random.Random(1)
+    client = start_server().client()
+    keys, fields = "abcd", "wxyz"
+    for _ in range(800):
+        key, other, field = chance.choice(keys), chance.choice(keys), chance.choice(fields)
+        changes = [
+            *[("HSET", key, field, 1), ("HEXPIRE", key, 900, "FIELDS", 1, field)] * 4,
+            ("HPERSIST", key, "FIELDS", 1, field),
+            ("HDEL", key, field),
+            ("EXPIRE", key, 900),
+            ("RENAME", key, other),
+            ("COPY", key, other, "REPLACE"),
+            chance.choice([("DEL", key), ("SET", key, 1), ("MOVE", key, 1), ("SWAPDB", 0, 1), ("PERSIST", key)]),
+        ]
+        client.ask(*chance.choice(changes))
+        lives = client.ask_all([("HTTL", key, "FIELDS", len(fields), *fields) for key in keys])
+        expected = sum(isinstance(life, list) and max(life) > 0 for life in lives)
+        assert client.info("keyspace").get("db0", "subexpiry=0").endswith(f"subexpiry={expected}")
+    client.pipeline([("FLUSHALL",), ("HSET", "h", "a", 1), ("HEXPIRE", "h", 900, "FIELDS", 1, "a")])
+    client.call("HSET", "h", "large", "x" * 1000)
+    assert client.info("keyspace")["db0"].endswith("subexpiry=1")
+    client.call("HPEXPIRE", "h", 1, "FIELDS", 1, "a")
+    wait_until(lambda: client.info("keyspace")["db0"].endswith("subexpiry=0"), "the field's expiry")
 
 
 def test_key_sizes_are_counted_at_once_or_in_the_background(client):

@@ -70,6 +70,7 @@ static const struct family family_table[] = {
     { "db", "redis_db_keys_expiring", label_database, "expires", "Keys that have a deadline." },
     { "db", "redis_db_avg_ttl_seconds", label_database, "avg_ttl", "The mean time to live of keys with a deadline.",
       1e3 },
+    { "db", "redis_db_keys_with_expiring_items", label_database, "subexpiry", "Hashes that have field deadlines." },
     { "slave", "redis_connected_slave_offset_bytes", label_replica, "offset",
       "The offset that each replica has confirmed." },
     { "slave", "redis_connected_slave_lag_seconds", label_replica, "lag", "Time since each replica last answered." },

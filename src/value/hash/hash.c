@@ -27,7 +27,8 @@ struct visit {
 
 static void hold(struct value *hash, enum hash_form form, void *data)
 {
-    *hash = value_make(VALUE_HASH, form, data);
+    hash->form = (uint8_t)form;
+    hash->address = address_of(data);
 }
 
 static size_t stride_of(const struct value *hash)

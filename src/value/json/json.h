@@ -19,5 +19,5 @@ static inline struct json_view json_document_view(const struct value *document)
 
 static inline struct value json_document_of(struct json_node root)
 {
-    return (struct value){ VALUE_JSON, root.form, root.address };
+    return (struct value){ .type = VALUE_JSON, .form = root.form, .address = root.address };
 }
