@@ -322,23 +322,13 @@ static NOINLINE void fetch_buckets_by_slot(struct dict_parts *parts, const struc
  * Each round asks for the next cache lines of every unfinished search before it waits for any of them. The loops that
  * ask do nothing else, so that the processor has many of them under way at once.
  */
-static void fetch_entries(const struct dict *dict, const struct slice *keys, const uint64_t *hashes, size_t count,
-                          void **entries)
+static inline void follow_chains(const struct dict *const *dicts, bool one_each, const struct slice *keys, const uint64_t *hashes, size_t count, void **entries)
 {
-    struct dict_parts *parts = dict->parts;
-    if (UNLIKELY(parts))
-        fetch_buckets_by_slot(parts, keys, hashes, count);
-    for (int which = 0; !parts && which <= dict_is_rehashing(dict); which++) {
-        const struct dict_table *table = &dict->tables[which];
-        for (size_t i = 0; i < count && table->size > 0; i++)
-            prefetch(&table->buckets[hashes[i] & (table->size - 1)]);
-    }
-
     uint8_t unfinished[DICT_PREFETCH_MAX];
     struct dict_link *wanted[DICT_PREFETCH_MAX];
     size_t left = 0;
     for (size_t i = 0; i < count; i++) {
-        entries[i] = wanted[left] = first_candidate(UNLIKELY(parts) ? parts->of_prefetched[i] : dict, hashes[i]);
+        entries[i] = wanted[left] = first_candidate(dicts[one_each ? i : 0], hashes[i]);
         unfinished[left] = (uint8_t)i;
         left += entries[i] != NULL;
     }
@@ -351,10 +341,28 @@ static void fetch_entries(const struct dict *dict, const struct slice *keys, con
             struct dict_link *entry = entries[i] = wanted[turn];
             wanted[still] = chain_next(entry);
             unfinished[still] = i;
-            still += (wanted[still] != NULL) & !has_key(dict, entry, keys[i]);
+            still += (wanted[still] != NULL) & !has_key(dicts[one_each ? i : 0], entry, keys[i]);
         }
         left = still;
     }
+}
+
+static void fetch_entries(const struct dict *dict, const struct slice *keys, const uint64_t *hashes, size_t count,
+                          void **entries)
+{
+    struct dict_parts *parts = dict->parts;
+    if (UNLIKELY(parts))
+        fetch_buckets_by_slot(parts, keys, hashes, count);
+    for (int which = 0; !parts && which <= dict_is_rehashing(dict); which++) {
+        const struct dict_table *table = &dict->tables[which];
+        for (size_t i = 0; i < count && table->size > 0; i++)
+            prefetch(&table->buckets[hashes[i] & (table->size - 1)]);
+    }
+
+    if (UNLIKELY(parts))
+        follow_chains((const struct dict *const *)parts->of_prefetched, true, keys, hashes, count, entries);
+    else
+        follow_chains(&dict, false, keys, hashes, count, entries);
 }
 
 void *const *dict_prefetch(struct dict *dict, const struct slice *keys, const uint64_t *hashes, size_t count)
@@ -366,4 +374,17 @@ void *const *dict_prefetch(struct dict *dict, const struct slice *keys, const ui
     dict->env->prefetched_dict = dict;
     dict->prefetch_count = (uint8_t)count;
     return dict->env->prefetched;
+}
+
+void dict_prefetch_each(const struct dict *const *dicts, const struct slice *keys, size_t count)
+{
+    uint64_t hashes[DICT_PREFETCH_MAX];
+    void *entries[DICT_PREFETCH_MAX];
+    for (size_t i = 0; i < count; i++)
+        hashes[i] = dict_hash_key(dicts[i], keys[i]);
+    for (size_t i = 0; i < count; i++) {
+        for (int table = 0; table <= dict_is_rehashing(dicts[i]); table++)
+            prefetch(bucket_for(dicts[i], table, hashes[i]));
+    }
+    follow_chains(dicts, true, keys, hashes, count, entries);
 }

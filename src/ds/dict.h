@@ -115,6 +115,8 @@ enum {
     DICT_PREFETCH_MAX = 128
 };
 void *const *dict_prefetch(struct dict *dict, const struct slice *keys, const uint64_t *hashes, size_t count);
+/* Only warms the cache, for one key in each of these dicts, which are not divided by slot. */
+void dict_prefetch_each(const struct dict *const *dicts, const struct slice *keys, size_t count);
 /* Makes the entry for keys[slot] of the last prefetch the hint, if it is still known. Any slot may be given. */
 void dict_select(struct dict *dict, size_t slot);
 

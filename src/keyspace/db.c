@@ -104,16 +104,39 @@ void db_select(struct db *db, size_t slot)
 
 void db_prefetch(struct db *db, const struct slice *keys, size_t count)
 {
-    db_prefetch_hashed(db, keys, NULL, count);
+    db_prefetch_requests(db, keys, NULL, NULL, count);
 }
 
-FLATTEN void db_prefetch_hashed(struct db *db, const struct slice *keys, const uint64_t *hashes, size_t count)
+/* A guess that suits the commands for one member: it follows the key, or a score after the key. */
+static struct slice likely_member(const struct value *value, struct key_arguments arguments)
+{
+    return arguments.items[value->type == VALUE_ZSET && arguments.count == 2];
+}
+
+static NOINLINE void prefetch_in_values(void *const *entries, const uint8_t *slots, size_t count, const struct key_arguments *arguments)
+{
+    const struct dict *dicts[DICT_PREFETCH_MAX];
+    struct slice members[DICT_PREFETCH_MAX];
+    size_t large = 0;
+    for (const uint8_t *slot = slots; slot < slots + count; slot++) {
+        const struct value *value = entry_value(entries[*slot]);
+        const struct value_kind *kind = value_kind(value->type);
+        if (kind->prefetch)
+            kind->prefetch(value);
+        if (arguments && arguments[*slot].count > 0 && kind->members && (dicts[large] = kind->members(value)))
+            members[large++] = likely_member(value, arguments[*slot]);
+    }
+    if (large > 1)
+        dict_prefetch_each(dicts, members, large);
+}
+
+FLATTEN void db_prefetch_requests(struct db *db, const struct slice *keys, const uint64_t *hashes, const struct key_arguments *arguments, size_t count)
 {
     enum {
         CACHE_LINE = 64,
         VALUE_LINES = 3
     };
-    const struct value *values[DICT_PREFETCH_MAX];
+    uint8_t with_value[DICT_PREFETCH_MAX];
     size_t value_count = 0;
     void *const *entries = dict_prefetch(db->keys.dict, keys, hashes, count);
     for (size_t i = 0; i < count; i++) {
@@ -125,15 +148,12 @@ FLATTEN void db_prefetch_hashed(struct db *db, const struct slice *keys, const u
         const struct value *value = entry_value(entry);
         if (!value)
             continue;
-        values[value_count++] = value;
+        with_value[value_count++] = (uint8_t)i;
         for (size_t line = 0; line < VALUE_LINES; line++)
             prefetch((const char *)value_data(value) + line * CACHE_LINE);
     }
-    for (size_t i = 0; i < value_count; i++) {
-        const struct value_kind *kind = value_kind(values[i]->type);
-        if (kind->prefetch)
-            kind->prefetch(values[i]);
-    }
+    if (value_count > 0)
+        prefetch_in_values(entries, with_value, value_count, arguments);
 }
 
 /* Keeps the sums for INFO as an entry joins (1) or leaves (-1). */

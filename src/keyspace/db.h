@@ -46,8 +46,13 @@ struct entry *db_purge_fields(struct db *db, struct entry *entry, const struct s
 struct entry *db_random(struct db *db);
 /* Warms the processor's cache for lookups of up to DICT_PREFETCH_MAX keys. */
 void db_prefetch(struct db *db, const struct slice *keys, size_t count);
-/* The same where dict_env_hash() of each key is known. */
-void db_prefetch_hashed(struct db *db, const struct slice *keys, const uint64_t *hashes, size_t count);
+/* The arguments after a key, which may name a member of it. */
+struct key_arguments {
+    const struct slice *items;
+    size_t count;
+};
+/* The same for requests, with dict_env_hash() of each key. It also fetches the members that they name in large values. */
+void db_prefetch_requests(struct db *db, const struct slice *keys, const uint64_t *hashes, const struct key_arguments *arguments, size_t count);
 /* Says that keys[slot] of the last prefetch is looked up next, which spares that search. A wrong slot does no harm. */
 void db_select(struct db *db, size_t slot);
 

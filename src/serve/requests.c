@@ -52,6 +52,7 @@ static NOINLINE void prefetch_from(struct batch *batch, size_t first, struct db 
 {
     struct slice keys[PREFETCH_WINDOW];
     uint64_t hashes[PREFETCH_WINDOW];
+    struct key_arguments arguments[PREFETCH_WINDOW];
     size_t keyed = 0;
     batch->prefetched_from = first;
     batch->prefetched_until = LESSER(first + PREFETCH_WINDOW, batch->requests.count);
@@ -60,10 +61,12 @@ static NOINLINE void prefetch_from(struct batch *batch, size_t first, struct db 
         bool has_key = request->key_index > 0;
         keys[i - first] = has_key ? request->argv[request->key_index] : SLICE("");
         hashes[i - first] = has_key ? request->key_hash : 0;
+        size_t after_key = has_key ? request->key_index + 1 : request->argc;
+        arguments[i - first] = (struct key_arguments){ request->argv + after_key, request->argc - after_key };
         keyed += has_key;
     }
     if (keyed > 1)
-        db_prefetch_hashed(db, keys, hashes, batch->prefetched_until - first);
+        db_prefetch_requests(db, keys, hashes, arguments, batch->prefetched_until - first);
 }
 
 /* A web page can make a browser send these, with commands in the body. */

@@ -67,6 +67,8 @@ struct value_kind {
     void (*prefetch)(const struct value *value);
     /* Optional. While held, neither lookups nor background work move its elements or change their order. */
     void (*hold_layout)(const struct value *value, bool hold);
+    /* Optional. The dict that finds its members by name, or NULL in a form without one. For prefetching. */
+    const struct dict *(*members)(const struct value *value);
     /* Hashes only. No element is due before this; NO_DEADLINE if none has a deadline. Constant time. */
     int64_t (*earliest)(const struct value *value);
     /* Hashes only. Removes about `limit` elements due at `now` at most, naming each first. Moves `earliest` on. */

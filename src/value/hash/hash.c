@@ -353,5 +353,10 @@ static void hash_prefetch(const struct value *hash)
         packed_prefetch(value_data(hash));
 }
 
-VALUE_KIND(hash, "hash", .prefetch = hash_prefetch, .hold_layout = hash_hold_layout, .earliest = hash_earliest,
+static const struct dict *hash_member_dict(const struct value *hash)
+{
+    return hash->form == HASH_TABLE ? value_data(hash) : NULL;
+}
+
+VALUE_KIND(hash, "hash", .prefetch = hash_prefetch, .members = hash_member_dict, .hold_layout = hash_hold_layout, .earliest = hash_earliest,
            .remove_due = hash_remove_due);

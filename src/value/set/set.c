@@ -329,4 +329,9 @@ static void set_prefetch(const struct value *set)
         packed_prefetch(value_data(set));
 }
 
-VALUE_KIND(set, "set", .prefetch = set_prefetch, .hold_layout = set_hold_layout);
+static const struct dict *set_member_dict(const struct value *set)
+{
+    return set->form == SET_TABLE ? value_data(set) : NULL;
+}
+
+VALUE_KIND(set, "set", .prefetch = set_prefetch, .members = set_member_dict, .hold_layout = set_hold_layout);

@@ -377,4 +377,9 @@ static void zset_prefetch(const struct value *zset)
     prefetch((const char *)packed + size - 1);
 }
 
-VALUE_KIND(zset, "zset", .prefetch = zset_prefetch);
+static const struct dict *zset_member_dict(const struct value *zset)
+{
+    return zset_is_packed(zset) ? NULL : tree_of(zset)->members;
+}
+
+VALUE_KIND(zset, "zset", .prefetch = zset_prefetch, .members = zset_member_dict);
