@@ -37,7 +37,8 @@ const char *mem_allocator_name(void)
  * One arena, so that what a background thread frees serves the main one. Freed pages go back within seconds, and the
  * loop never faults on a huge page.
  */
-__attribute__((used)) const char *malloc_conf = "dirty_decay_ms:5000,muzzy_decay_ms:0,narenas:1,thp:never";
+__attribute__((used)) const char *malloc_conf =
+    "dirty_decay_ms:5000,muzzy_decay_ms:0,narenas:1,thp:never,oversize_threshold:0";
 
 size_t mem_good_size(size_t size)
 {
@@ -51,6 +52,9 @@ void mem_purge(void)
 
 void mem_purge_in_background(void)
 {
+    /* By default a free run of 8 MB goes back at once, and each large value then faults its pages in anew. */
+    size_t returned_at_once = 64 * MIB;
+    mallctl(ARENA_SETTING(0, "oversize_threshold"), NULL, NULL, &returned_at_once, sizeof returned_at_once);
     bool enabled = true;
     mallctl("background_thread", NULL, NULL, &enabled, sizeof enabled);
 }

@@ -322,7 +322,8 @@ static NOINLINE void fetch_buckets_by_slot(struct dict_parts *parts, const struc
  * Each round asks for the next cache lines of every unfinished search before it waits for any of them. The loops that
  * ask do nothing else, so that the processor has many of them under way at once.
  */
-static inline void follow_chains(const struct dict *const *dicts, bool one_each, const struct slice *keys, const uint64_t *hashes, size_t count, void **entries)
+static inline void follow_chains(const struct dict *const *dicts, bool one_each, const struct slice *keys,
+                                 const uint64_t *hashes, size_t count, void **entries)
 {
     uint8_t unfinished[DICT_PREFETCH_MAX];
     struct dict_link *wanted[DICT_PREFETCH_MAX];

@@ -113,7 +113,8 @@ static struct slice likely_member(const struct value *value, struct key_argument
     return arguments.items[value->type == VALUE_ZSET && arguments.count == 2];
 }
 
-static NOINLINE void prefetch_in_values(void *const *entries, const uint8_t *slots, size_t count, const struct key_arguments *arguments)
+static NOINLINE void prefetch_in_values(void *const *entries, const uint8_t *slots, size_t count,
+                                        const struct key_arguments *arguments)
 {
     const struct dict *dicts[DICT_PREFETCH_MAX];
     struct slice members[DICT_PREFETCH_MAX];
@@ -130,7 +131,8 @@ static NOINLINE void prefetch_in_values(void *const *entries, const uint8_t *slo
         dict_prefetch_each(dicts, members, large);
 }
 
-FLATTEN void db_prefetch_requests(struct db *db, const struct slice *keys, const uint64_t *hashes, const struct key_arguments *arguments, size_t count)
+FLATTEN void db_prefetch_requests(struct db *db, const struct slice *keys, const uint64_t *hashes,
+                                  const struct key_arguments *arguments, size_t count)
 {
     enum {
         CACHE_LINE = 64,

@@ -51,8 +51,10 @@ struct key_arguments {
     const struct slice *items;
     size_t count;
 };
-/* The same for requests, with dict_env_hash() of each key. It also fetches the members that they name in large values. */
-void db_prefetch_requests(struct db *db, const struct slice *keys, const uint64_t *hashes, const struct key_arguments *arguments, size_t count);
+/* The same for requests, with dict_env_hash() of each key. It also fetches the members that they name in large values.
+ */
+void db_prefetch_requests(struct db *db, const struct slice *keys, const uint64_t *hashes,
+                          const struct key_arguments *arguments, size_t count);
 /* Says that keys[slot] of the last prefetch is looked up next, which spares that search. A wrong slot does no harm. */
 void db_select(struct db *db, size_t slot);
 

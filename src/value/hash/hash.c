@@ -358,5 +358,5 @@ static const struct dict *hash_member_dict(const struct value *hash)
     return hash->form == HASH_TABLE ? value_data(hash) : NULL;
 }
 
-VALUE_KIND(hash, "hash", .prefetch = hash_prefetch, .members = hash_member_dict, .hold_layout = hash_hold_layout, .earliest = hash_earliest,
-           .remove_due = hash_remove_due);
+VALUE_KIND(hash, "hash", .prefetch = hash_prefetch, .members = hash_member_dict, .hold_layout = hash_hold_layout,
+           .earliest = hash_earliest, .remove_due = hash_remove_due);
