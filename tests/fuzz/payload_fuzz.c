@@ -18,6 +18,9 @@ static const char *const uses[VALUE_TYPE_COUNT] = {
     [VALUE_SET] = "SMEMBERS k\nSADD k 7 x\nSINTER k k\nSREM k a 3\nSPOP k 2\n",
     [VALUE_ZSET] = "ZRANGE k 0 -1 WITHSCORES\nZINCRBY k 1 m\nZRANK k low\nZUNION 2 k k\nZPOPMAX k\n",
     [VALUE_HASH] = "HGETALL k\nHPTTL k FIELDS 2 f 1\nHINCRBY k 1 1\nHPERSIST k FIELDS 1 f\nHRANDFIELD k 2\nHDEL k f\n",
+    [VALUE_JSON] = "JSON.GET k $..*\nJSON.RESP k\nJSON.NUMINCRBY k $..* 1\nJSON.ARRPOP k $..*\nJSON.DEL k $..a\n",
+    [VALUE_BLOOM] = "BF.INFO k\nBF.DEBUG k\nBF.MEXISTS k a b\nBF.ADD k a\nBF.SCANDUMP k 0\nBF.SCANDUMP k 1\n",
+    [VALUE_ARRAY] = "ARLEN k\nARGET k 0\nARINSERT k x\nARDEL k 1\n",
     [VALUE_STREAM] = ("XINFO STREAM k FULL\nXINFO GROUPS k\nXINFO CONSUMERS k g\nXPENDING k g - + 10\nXREVRANGE k + -\n"
                       "XREADGROUP GROUP g c STREAMS k 0\nXAUTOCLAIM k g d 0 0\nXADD k * f v\n"
                       "XREADGROUP GROUP g c STREAMS k >\nXCLAIM k g e 0 5-1 7-0 FORCE\nXDEL k 5-1\nXTRIM k MAXLEN 1\n"
