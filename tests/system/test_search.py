@@ -8,7 +8,7 @@ import shlex
 import struct
 
 import pytest
-from harness import Error, wait_until
+from harness import Error, free_port, wait_until
 from harness.replication import address, wait_in_step
 from support import search_model as model
 
@@ -269,7 +269,7 @@ def test_limits_are_refused(client, arguments, error):
 
 def test_a_cluster_node_refuses_to_answer_for_its_own_shard_alone(server, start_server):
     server.client().pipeline([["FT.CREATE", "i", "SCHEMA", "t", "TEXT"], ["SAVE"]])
-    node = start_server(tcp=True, cluster_enabled="yes", dir=server.dir).client()
+    node = start_server(tcp=True, cluster_enabled="yes", cluster_port=free_port(), dir=server.dir).client()
     assert node.call("FT._LIST") == [b"i"]
     for command in ("FT.SEARCH i *", "FT.AGGREGATE i *", "FT.INFO i", "FT.DROPINDEX i DD", "FT.CREATE j SCHEMA t TAG"):
         assert "not supported in cluster mode" in str(node.ask(*command.split()))
