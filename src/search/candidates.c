@@ -1,5 +1,7 @@
 #include "search/candidates.h"
 
+#include <math.h>
+
 #include "net/scheduler.h"
 
 enum {
@@ -13,8 +15,9 @@ enum {
     COST_PER_GRAPH_SEARCH = GATHER_BUDGET / 4,
     /* Judging a document costs about as much as gathering so many ids. */
     IDS_PER_JUDGEMENT = 4,
-    /* A radius that holds more vectors is searched exactly, in slices. */
-    RADIUS_HITS_MAX = 1024,
+    /* A search by radius that meets more vectors gives way to measuring all, in slices. */
+    RADIUS_TESTS_MAX = 4096,
+    RADIUS_EFFORT = 32,
 };
 
 static void hold(struct query_node *node, struct term *term)
@@ -166,7 +169,7 @@ static size_t estimate(struct gathering *gathering, const struct query_node *nod
     case QUERY_KEYS:
         return node->keys.count;
     case QUERY_VECTOR:
-        return has_graph(node) ? LESSER(all, (size_t)RADIUS_HITS_MAX * 8) : all;
+        return has_graph(node) ? LESSER(all, (size_t)RADIUS_TESTS_MAX) : all;
     default:
         return all;
     }
@@ -223,20 +226,28 @@ static enum quality gather_terms(struct gathering *gathering, const struct query
     return covers_all_fields(gathering->index, node) ? GATHERED_EXACTLY : GATHERED_MORE;
 }
 
+static bool count_test(void *context, uint64_t label UNUSED)
+{
+    ++*(size_t *)context;
+    return true;
+}
+
 static enum quality gather_radius(struct gathering *gathering, const struct query_node *node, struct doc_set *set)
 {
     const struct query_vector *vector = &node->vector;
-    if (!has_graph(node) || gathering->index->ids.count <= RADIUS_HITS_MAX || !spend(gathering, COST_PER_GRAPH_SEARCH))
+    if (!has_graph(node) || gathering->index->ids.count < GRAPH_CANDIDATES_MIN || !isfinite(vector->radius) ||
+        !spend(gathering, COST_PER_GRAPH_SEARCH))
         return GATHERED_NOTHING;
+    size_t tests = 0;
     vector_hits hits = { 0 };
-    vector_query_search(vector->probe,
-                        &(struct vector_search){ RADIUS_HITS_MAX, vector->radius, vector->effort, vector->epsilon },
-                        &hits);
+    struct vector_search search = {
+        SIZE_MAX, vector->radius, RADIUS_EFFORT, vector->epsilon, count_test, &tests, .most_tested = RADIUS_TESTS_MAX
+    };
+    vector_query_search(vector->probe, &search, &hits);
     ARRAY_EACH(hit, &hits)
         doc_set_add(set, (uint32_t)hit->label);
-    bool is_whole = hits.count < RADIUS_HITS_MAX;
     ARRAY_FREE(&hits);
-    return is_whole ? GATHERED_EXACTLY : GATHERED_NOTHING;
+    return tests < RADIUS_TESTS_MAX ? GATHERED_EXACTLY : GATHERED_NOTHING;
 }
 
 static enum quality gather(struct gathering *gathering, const struct query_node *node, struct doc_set *set);

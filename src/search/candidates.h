@@ -3,6 +3,11 @@
 
 #include "search/query.h"
 
+enum {
+    /* Fewer documents than this are measured one by one, which is exact and about as quick as a graph. */
+    GRAPH_CANDIDATES_MIN = 512
+};
+
 /* Where the search for a query's terms has got to. All zeros is its start. */
 struct expansion {
     size_t node;

@@ -38,6 +38,7 @@ struct index *index_new(struct schema *schema, struct dict_env *dicts)
     struct index *index = MEM_NEW(struct index);
     index->schema = schema;
     index->by_key = dict_new(dicts, &document_dict_type, NULL);
+    index->terms.dicts = dicts;
     ring_init(&index->watchers);
     index_add_fields(index);
     return index;

@@ -7,11 +7,6 @@ enum {
     EFFORT_PER_CLOCK_CHECK = 32,
     /* A walk in the graph measures about so many distances for each vector that it keeps. */
     DISTANCES_PER_HIT = 16,
-    /* Fewer candidates than this are measured one by one, which is exact and about as quick. */
-    GRAPH_CANDIDATES_MIN = 512,
-    /* A walk cannot pause, so a larger one gives way to measuring in slices. */
-    GRAPH_EFFORT_MAX = 4096,
-    GRAPH_REFUSALS_MAX = 8192,
     PREFETCH_MAX = 64,
 };
 
@@ -21,8 +16,17 @@ void matcher_init(struct matcher *matcher, struct indexer *indexer)
     indexer->holds++;
 }
 
+static void end_walk(struct matcher *matcher)
+{
+    if (matcher->walk)
+        vector_walk_free(matcher->walk);
+    matcher->walk = NULL;
+}
+
 void matcher_restart(struct matcher *matcher)
 {
+    end_walk(matcher);
+    matcher->refusals = 0;
     link_remove(&matcher->watcher.link);
     doc_set_clear(&matcher->watcher.changed);
     doc_set_clear(&matcher->candidates);
@@ -114,53 +118,65 @@ enum progress matcher_next(struct matcher *matcher, bool freshen, int64_t deadli
     return PROGRESS_END;
 }
 
-struct graph_walk {
-    struct matcher *matcher;
-    size_t refusals;
-};
-
-/* Past the limit all are accepted, which ends the walk soon. Its result is then thrown away. */
 static bool accept_label(void *context, uint64_t label)
 {
-    struct graph_walk *walk = context;
-    struct matcher *matcher = walk->matcher;
-    if (walk->refusals > GRAPH_REFUSALS_MAX || (doc_set_has(&matcher->candidates, (uint32_t)label) &&
-                                                ((matcher->is_exact && !matcher->may_read) ||
-                                                 accepts(matcher, index_document(matcher->index, (uint32_t)label)))))
-        return true;
-    walk->refusals++;
-    return false;
+    struct matcher *matcher = context;
+    bool needs_no_look = matcher->is_exact && !matcher->may_read && matcher->watcher.changed.count == 0;
+    bool is_accepted = doc_set_has(&matcher->candidates, (uint32_t)label) &&
+                       (needs_no_look || accepts(matcher, index_document(matcher->index, (uint32_t)label)));
+    matcher->refusals += !is_accepted;
+    return is_accepted;
 }
 
-bool matcher_narrow_to_nearest(struct matcher *matcher)
+/* False if measuring all the candidates is the quicker way. */
+static bool start_walk(struct matcher *matcher, size_t width)
 {
     const struct query_node *clause = matcher->query.nearest;
-    if (clause->field->vector.links == 0 || clause->vector.is_exact || matcher->candidates.count < GRAPH_CANDIDATES_MIN)
+    double count = matcher->candidates.count;
+    if (clause->field->vector.links == 0 || clause->vector.is_exact || count < GRAPH_CANDIDATES_MIN ||
+        (double)width * DISTANCES_PER_HIT * matcher->index->ids.count > count * count)
         return false;
-    /* A document may have several of the nearest vectors, so one round may not find enough documents. */
-    for (size_t count = GREATER(clause->vector.count, 1);; count *= 4) {
-        size_t effort = GREATER(count, clause->vector.effort);
-        double share = (double)matcher->candidates.count / matcher->index->ids.count;
-        if (effort > GRAPH_EFFORT_MAX || (double)effort * DISTANCES_PER_HIT > matcher->candidates.count * share)
-            return false;
-        struct graph_walk walk = { matcher, 0 };
-        vector_hits hits = { 0 };
-        vector_query_search(
-            clause->vector.probe,
-            &(struct vector_search){ effort, clause->vector.radius, (uint32_t)effort, 0, accept_label, &walk }, &hits);
-        struct doc_set nearest = { 0 };
-        for (size_t i = 0; i < hits.count && nearest.count < clause->vector.count; i++)
-            doc_set_add(&nearest, (uint32_t)hits.items[i].label);
-        ARRAY_FREE(&hits);
-        if (walk.refusals <= GRAPH_REFUSALS_MAX && nearest.count == clause->vector.count) {
-            doc_set_clear(&matcher->candidates);
-            matcher->candidates = nearest;
-            return true;
+    struct vector_search search = { width, clause->vector.radius, (uint32_t)width, 0, accept_label, matcher };
+    matcher->walk = vector_walk_new(clause->vector.probe, &search);
+    matcher->walk_width = width;
+    return true;
+}
+
+/* Makes the walk's nearest documents the candidates. False if it has found too few. */
+static bool adopt_walk(struct matcher *matcher)
+{
+    size_t wanted = matcher->query.nearest->vector.count;
+    vector_hits hits = { 0 };
+    vector_walk_hits(matcher->walk, &hits);
+    end_walk(matcher);
+    struct doc_set nearest = { 0 };
+    for (size_t i = 0; i < hits.count && nearest.count < wanted; i++)
+        doc_set_add(&nearest, (uint32_t)hits.items[i].label);
+    ARRAY_FREE(&hits);
+    bool is_enough = nearest.count == wanted;
+    doc_set_clear(is_enough ? &matcher->candidates : &nearest);
+    if (is_enough)
+        matcher->candidates = nearest;
+    return is_enough;
+}
+
+enum progress matcher_narrow_to_nearest(struct matcher *matcher, int64_t deadline)
+{
+    const struct query_vector *clause = &matcher->query.nearest->vector;
+    /* A document may have several of the nearest vectors, so one walk may not find enough documents. */
+    for (size_t width = GREATER(clause->count, clause->effort); matcher->walk || start_walk(matcher, width);) {
+        while (matcher->refusals <= matcher->candidates.count && vector_walk_step(matcher->walk)) {
+            if (matcher_time_is_up(matcher, deadline))
+                return PROGRESS_WAIT;
         }
-        doc_set_clear(&nearest);
-        if (walk.refusals > GRAPH_REFUSALS_MAX)
-            return false;
+        if (matcher->refusals > matcher->candidates.count)
+            break;
+        if (adopt_walk(matcher))
+            return PROGRESS_READY;
+        width = matcher->walk_width * 4;
     }
+    end_walk(matcher);
+    return PROGRESS_END;
 }
 
 const struct query_node *matcher_find_yield(const struct matcher *matcher, struct slice name)

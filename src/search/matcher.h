@@ -30,6 +30,9 @@ struct matcher {
     bool is_exact;   /* each candidate matched when it was gathered */
     bool is_changed; /* the candidates have changed since the expansion */
     uint32_t position;
+    struct vector_walk *walk; /* of the KNN clause's graph */
+    size_t walk_width;
+    size_t refusals;
     unsigned effort; /* since the clock was last read */
 };
 
@@ -49,8 +52,8 @@ bool matcher_time_is_up(struct matcher *matcher, int64_t deadline);
 /* Starts over, either with all documents or with only those that have changed. */
 void matcher_restart(struct matcher *matcher);
 void matcher_revisit_changes(struct matcher *matcher);
-/* After matcher_prepare(): keeps only the candidates that a graph finds nearest, if that pays. True if it did. */
-bool matcher_narrow_to_nearest(struct matcher *matcher);
+/* After matcher_prepare(): keeps only the candidates that a graph finds nearest. END if that would not pay. */
+enum progress matcher_narrow_to_nearest(struct matcher *matcher, int64_t deadline);
 
 /* The clause that yields a distance under this name, or NULL. */
 const struct query_node *matcher_find_yield(const struct matcher *matcher, struct slice name);

@@ -128,15 +128,18 @@ static bool narrow_to_best(struct selection *selection)
     return true;
 }
 
-static void plan(struct selection *selection)
+/* False if the deadline came first. */
+static bool plan(struct selection *selection, int64_t deadline)
 {
     const struct query_node *nearest = selection->matcher->query.nearest;
     if (!selection->order.field && !selection->order.distance)
         selection->order = (struct rank_order){ .distance = nearest, .descending = !nearest };
     selection->criterion = nearest ? (struct rank_order){ .distance = nearest } : selection->order;
     selection->room = nearest ? nearest->vector.count : selection->wanted;
-    selection->is_narrowed = nearest ? matcher_narrow_to_nearest(selection->matcher) : narrow_to_best(selection);
-    selection->is_planned = true;
+    enum progress walk = nearest ? matcher_narrow_to_nearest(selection->matcher, deadline) : PROGRESS_END;
+    selection->is_narrowed = nearest ? walk == PROGRESS_READY : narrow_to_best(selection);
+    selection->is_planned = walk != PROGRESS_WAIT;
+    return selection->is_planned;
 }
 
 static void keep_first(struct selection *selection, size_t count)
@@ -180,7 +183,8 @@ static bool revisit_changes(struct selection *selection)
         else
             HEAP_PUSH(&selection->best, entry, compare_ranked, &selection->criterion);
     }
-    selection->has_lost |= selection->best.count < count;
+    /* A document that was picked may also have gone before its visit. */
+    selection->has_lost |= selection->best.count < (selection->is_narrowed ? GREATER(count, selection->room) : count);
     matcher_revisit_changes(matcher);
     return true;
 }
@@ -225,10 +229,8 @@ bool selection_run(struct selection *selection, int64_t deadline)
     struct matcher *matcher = selection->matcher;
     for (;;) {
         deadline = selection->restarts < RESTARTS_MAX ? deadline : JOB_NO_DEADLINE;
-        if (!matcher_prepare(matcher, deadline))
+        if (!matcher_prepare(matcher, deadline) || (!selection->is_planned && !plan(selection, deadline)))
             return false;
-        if (!selection->is_planned)
-            plan(selection);
         const struct document *document;
         enum progress progress = matcher_next(matcher, false, deadline, &document);
         if (progress == PROGRESS_READY)

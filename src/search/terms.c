@@ -2,8 +2,8 @@
 
 enum {
     FREE_BATCH = 256,
-    /* What a term takes besides its own block: its places in a tree and in `by_id`. */
-    TERM_OVERHEAD = 28,
+    /* What a term takes besides its own block: its places in a dict, a tree and `by_id`. */
+    TERM_OVERHEAD = 40,
 };
 
 static uint64_t leading_bytes(struct slice text)
@@ -18,6 +18,13 @@ static bool is_before(const void *item, const void *target)
     return slice_compare(term_text(item), *(const struct slice *)target) < 0;
 }
 
+static struct slice text_of(const void *entry)
+{
+    return term_text(entry);
+}
+
+static const struct dict_type term_dict_type = { .key = text_of };
+
 static size_t term_size(size_t length)
 {
     return mem_good_size(sizeof(struct term) + length) + TERM_OVERHEAD;
@@ -25,7 +32,7 @@ static size_t term_size(size_t length)
 
 size_t terms_count(const struct terms *terms, uint32_t vocabulary)
 {
-    return vocabulary < terms->vocabularies.count ? terms->vocabularies.items[vocabulary].count : 0;
+    return vocabulary < terms->vocabularies.count ? terms->vocabularies.items[vocabulary].in_order.count : 0;
 }
 
 struct term *terms_seek(const struct terms *terms, uint32_t vocabulary, struct slice text, struct tree_cursor *cursor)
@@ -33,23 +40,24 @@ struct term *terms_seek(const struct terms *terms, uint32_t vocabulary, struct s
     if (vocabulary >= terms->vocabularies.count)
         return NULL;
     struct tree_probe probe = { .key = leading_bytes(text), .is_before = is_before, .target = &text };
-    return tree_seek(&terms->vocabularies.items[vocabulary], &probe, cursor);
+    return tree_seek(&terms->vocabularies.items[vocabulary].in_order, &probe, cursor);
 }
 
 struct term *terms_find(const struct terms *terms, uint32_t vocabulary, struct slice text)
 {
-    struct tree_cursor cursor;
-    struct term *term = terms_seek(terms, vocabulary, text, &cursor);
-    return term && slice_equal(term_text(term), text) ? term : NULL;
+    return terms_count(terms, vocabulary) > 0 ? dict_peek(terms->vocabularies.items[vocabulary].by_text, text) : NULL;
 }
 
 struct term *terms_intern(struct terms *terms, uint32_t vocabulary, struct slice text)
 {
     while (terms->vocabularies.count <= vocabulary)
-        ARRAY_PUSH(&terms->vocabularies, (struct tree){ 0 });
-    struct tree_cursor cursor;
-    struct term *term = terms_seek(terms, vocabulary, text, &cursor);
-    if (term && slice_equal(term_text(term), text))
+        ARRAY_PUSH(&terms->vocabularies, (struct term_table){ 0 });
+    struct term_table *table = &terms->vocabularies.items[vocabulary];
+    if (!table->by_text)
+        table->by_text = dict_new(terms->dicts, &term_dict_type, NULL);
+    struct dict_place place;
+    struct term *term = dict_locate(table->by_text, text, &place);
+    if (term)
         return term;
 
     uint32_t id = doc_set_next(&terms->free_ids, 0);
@@ -58,9 +66,12 @@ struct term *terms_intern(struct terms *terms, uint32_t vocabulary, struct slice
         ARRAY_PUSH(&terms->by_id, NULL);
     }
     term = terms->by_id.items[id] = mem_alloc(sizeof *term + text.len);
-    *term = (struct term){ .id = id, .length = (uint32_t)text.len, .vocabulary = vocabulary };
+    *term = (struct term){ .id = id, .length = (uint32_t)text.len, .vocabulary = (uint16_t)vocabulary };
     memcpy(term->text, text.ptr, text.len);
-    tree_insert(&terms->vocabularies.items[vocabulary], &cursor, leading_bytes(text), term);
+    dict_add_at(table->by_text, &place, term);
+    struct tree_cursor cursor;
+    terms_seek(terms, vocabulary, text, &cursor);
+    tree_insert(&table->in_order, &cursor, leading_bytes(text), term);
     terms->bytes += term_size(text.len);
     return term;
 }
@@ -85,7 +96,8 @@ static void free_if_unused(struct terms *terms, struct term *term)
     while (term && term->docs.count == 0 && term->holds == 0) {
         struct tree_cursor cursor;
         terms_seek(terms, term->vocabulary, term_text(term), &cursor);
-        tree_remove(&terms->vocabularies.items[term->vocabulary], &cursor);
+        tree_remove(&terms->vocabularies.items[term->vocabulary].in_order, &cursor);
+        dict_take(terms->vocabularies.items[term->vocabulary].by_text, term_text(term));
         terms->by_id.items[term->id] = NULL;
         doc_set_add(&terms->free_ids, term->id);
         terms->bytes -= term_size(term->length);
@@ -126,7 +138,11 @@ static void free_term(void *context UNUSED, void *item)
 
 bool terms_free_some(struct terms *terms)
 {
-    ARRAY_EACH(tree, &terms->vocabularies) {
+    ARRAY_EACH(table, &terms->vocabularies) {
+        if (table->by_text)
+            dict_free_tables(table->by_text);
+        table->by_text = NULL;
+        struct tree *tree = &table->in_order;
         if (tree->count > 0) {
             tree_remove_run(tree, 0, LESSER(tree->count, FREE_BATCH), free_term, NULL);
             return true;

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "base/array.h"
+#include "ds/dict.h"
 #include "ds/tree.h"
 #include "search/doc_set.h"
 #include "search/words.h"
@@ -19,18 +20,25 @@ enum vocabulary {
 };
 
 struct term {
+    struct dict_link link;
+    uint16_t vocabulary;
     struct doc_set docs;
     struct term *stem; /* in the index's language, once known; the term itself if it has none */
     uint32_t id;
     uint32_t holds;
     uint32_t length;
-    uint32_t vocabulary;
     char text[];
 };
 
-/* All zeros is a valid empty one. */
+struct term_table {
+    struct dict *by_text;
+    struct tree in_order;
+};
+
+/* Start it as { dicts }. */
 struct terms {
-    ARRAY_OF(struct tree) vocabularies;
+    struct dict_env *dicts;
+    ARRAY_OF(struct term_table) vocabularies;
     ARRAY_OF(struct term *) by_id; /* NULL where free */
     struct doc_set free_ids;
     size_t records; /* pairs of a term and a document */

@@ -223,6 +223,11 @@ def test_a_graph_finds_the_nearest_under_wide_and_narrow_filters(client):
             assert len(keys) == 10 and set(keys) <= set(allowed)
             found += len(set(keys) & set(sorted(allowed, key=lambda n: math.dist(vectors[n], probe))[:10]))
         assert found >= 90
+    for probe in vectors[1:6]:
+        options = ["NOCONTENT", "LIMIT", 0, 100, "PARAMS", 2, "q", struct.pack("<4f", *probe), "DIALECT", 2]
+        keys = {int(key) for key in client.call("FT.SEARCH", "i", "@v:[VECTOR_RANGE 0.04 $q]", *options)[1:]}
+        near = {n for n, vector in enumerate(vectors) if n % 10 and math.dist(vector, probe) <= 0.2}
+        assert keys <= near and len(keys) >= 0.9 * len(near)
 
 
 def test_evicted_keys_leave_the_index_and_its_memory_is_given_back(client):
@@ -290,3 +295,15 @@ def test_a_large_aggregation_agrees_with_arithmetic(client):
     assert client.call("FT.SEARCH", "i", "w'w?*' -word", "DIALECT", 2) == [0]
     client.call("DEL", *(f"d:{i}" for i in range(20001)))
     assert info(client)["num_terms"] == 0
+
+
+def test_a_snapshot_with_a_feature_that_is_left_out_is_refused_by_name(start_server):
+    server = start_server(rdbchecksum="no")
+    server.client().pipeline([["FT.CREATE", "i", "SCHEMA", "at", "GEO"], ["SET", "key", "kept"], ["SAVE"]])
+    server.stop()
+    path = server.dir / "dump.rdb"
+    geo, geoshape = (b"at\0\x02\0\x02" + bytes([field_type]) for field_type in (4, 32))
+    path.write_bytes(path.read_bytes().replace(geo, geoshape))
+    assert "a search index with a GEOSHAPE field" in server.start_fails()
+    server.configure({"rdb_skip_unsupported": "yes"})
+    assert server.start().client().pipeline([["FT._LIST"], ["GET", "key"]]) == [[], b"kept"]
