@@ -16,7 +16,7 @@ SORT = Row("big-sort", "CPU for SORT with LIMIT 0 10 of a list of 5 million", "m
 DUMP = Row("big-dump", "CPU for DUMP of that list", "ms", 1)
 FIELDS_DUE = Row("big-fields-due", "Most CPU in an HSET while 2 million fields of its hash come due", "ms", within=5)
 ACKED_TRIM = Row("big-acked-trim", "CPU per XADD with ACKED MAXLEN ~ and 100,000 pending entries", "µs", within=200)
-MANY_DATABASES = Row("big-databases", "CPU per key that expires, with 65,536 databases", "ns", 1)
+MANY_DATABASES = Row("big-databases", "CPU per key that expires, with 65,536 databases", "ns")
 
 READS = {
     SMEMBERS: (f"SADD k member:{NEXT}", "SMEMBERS k"),
@@ -92,7 +92,8 @@ def measure_acked_trim(session: Session) -> None:
 
 def measure_many_databases(session: Session) -> None:
     keys = session.keys(300_000)
-    for program in session.programs:
+    # The peers visit a few databases in each tick, and would take many minutes.
+    for program in [program for program in session.programs if program.brand == "ferry"]:
         with session.contender(program, databases=65536) as contender:
             due = time.time() + session.seconds(2)
             contender.load(f"SET key:{NEXT} value PXAT {int(1000 * due)}", keys)

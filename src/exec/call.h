@@ -64,6 +64,8 @@ bool call_timeout_ms(struct call *call, struct slice text, int64_t *timeout_ms);
 /* A read-only command's whole reply: all or part of the entry's string. A long one goes to the socket at once, without
  * a copy, where that is safe. */
 void call_reply_string(struct call *call, const struct entry *entry, struct slice bytes);
+/* The same for a string that the handler has built. It takes the buffer. */
+void call_reply_buf(struct call *call, struct buf *bytes);
 /* As db_set_string(). A long argument keeps the buffer that it arrived in, and is not copied. */
 void call_set_string(struct call *call, struct slice key, struct slice argument, int64_t deadline);
 

@@ -41,6 +41,20 @@ void call_reply_string(struct call *call, const struct entry *entry, struct slic
     call->client->flags |= CLIENT_HAD_ITS_TURN;
 }
 
+void call_reply_buf(struct call *call, struct buf *bytes)
+{
+    if (bytes->len < LONG_STRING || !may_send_now(call, bytes->len)) {
+        reply_bulk(call->reply, buf_slice(bytes));
+        buf_free(bytes);
+        return;
+    }
+    reply_bulk_header(call->reply, bytes->len);
+    buf_append(bytes, SLICE("\r\n"));
+    call->bytes_sent += call->reply->out->len + bytes->len;
+    conn_send_buf(call->client->conn, bytes);
+    call->client->flags |= CLIENT_HAD_ITS_TURN;
+}
+
 static NOINLINE bool store_in_its_buffer(struct call *call, struct slice key, struct slice argument, int64_t deadline)
 {
     struct blob *blob = call->client->conn ? conn_input_blob(call->client->conn) : NULL;

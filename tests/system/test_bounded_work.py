@@ -32,7 +32,7 @@ def test_acked_trims_get_past_many_pending_entries(start_server):
     client.call("XACK", "s", "g", *range(5001, 6001))
     trim = ("XTRIM", "s", "MAXLEN", "~", 0, "ACKED")
     assert client.call(*trim) == 0
-    assert sum(client.pipeline([trim] * 6)) == 1000
+    assert sum(client.pipeline([trim] * 14)) == 1000
     client.call("XACK", "s", "g", *range(1, 101))
     assert client.call(*trim) == 100
     left = client.call("XRANGE", "s", "-", "+")
@@ -96,3 +96,11 @@ def test_picks_that_cannot_fit_are_refused_before_they_are_built(server, client)
     assert client.ask("SRANDMEMBER", "k", -2000).startswith("ERR")
     status = Path(f"/proc/{server.pid}/status").read_text()
     assert int(status.split("VmHWM:")[1].split()[0]) < 500_000
+
+
+def test_a_long_dump_keeps_its_place_in_a_pipeline(client):
+    elements = [random.Random(number).randbytes(size) for number, size in enumerate([100] * 2000 + [15_000, 9000])]
+    client.call("RPUSH", "k", *elements)
+    before, payload, after = client.pipeline([("ECHO", "a"), ("DUMP", "k"), ("ECHO", "b")])
+    assert (before, after) == (b"a", b"b")
+    assert client.pipeline([("RESTORE", "copy", 0, payload), ("LRANGE", "copy", 0, -1)])[1] == elements

@@ -1,4 +1,5 @@
 /* HOTKEYS: which keys take the most commands, time or bytes. */
+#include "cmd/admin/report.h"
 #include "exec/hot_keys.h"
 #include "exec/routing.h"
 
@@ -128,24 +129,6 @@ static void reset_command(struct call *call)
     reply_ok(call->reply);
 }
 
-/* A map whose size is known only at its end. */
-struct report {
-    struct reply *reply;
-    size_t pairs;
-};
-
-static struct reply *add_name(struct report *report, const char *name)
-{
-    report->pairs++;
-    reply_text(report->reply, name);
-    return report->reply;
-}
-
-static void add_number(struct report *report, const char *name, uint64_t number)
-{
-    reply_int(add_name(report, name), (int64_t)number);
-}
-
 static void reply_slots(const struct call *call, const struct survey_plan *plan, struct reply *reply)
 {
     struct slot_set all;
@@ -214,14 +197,14 @@ static void get_command(struct call *call)
     reply_array(call->reply, 1);
     size_t begun = reply_begin(call->reply);
     add_number(&report, "tracking-active", survey_is_open(survey));
-    add_number(&report, "sample-ratio", (uint64_t)survey->plan.sample_ratio);
+    add_number(&report, "sample-ratio", survey->plan.sample_ratio);
     reply_slots(call, &survey->plan, add_name(&report, "selected-slots"));
     add_totals(&report, survey);
-    add_number(&report, "collection-start-time-unix-ms", (uint64_t)survey->start_unix_ms);
-    add_number(&report, "collection-duration-ms", (uint64_t)times.elapsed_ms);
+    add_number(&report, "collection-start-time-unix-ms", survey->start_unix_ms);
+    add_number(&report, "collection-duration-ms", times.elapsed_ms);
     if (survey->keys[METRIC_NANOSECONDS]) {
-        add_number(&report, "total-cpu-time-user-ms", (uint64_t)times.user_ms);
-        add_number(&report, "total-cpu-time-sys-ms", (uint64_t)times.system_ms);
+        add_number(&report, "total-cpu-time-user-ms", times.user_ms);
+        add_number(&report, "total-cpu-time-sys-ms", times.system_ms);
     }
     if (survey->keys[METRIC_BYTES])
         add_number(&report, "total-net-bytes", survey->sampled.of[METRIC_BYTES]);

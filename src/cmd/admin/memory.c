@@ -5,6 +5,7 @@
 
 #include "base/mem.h"
 #include "base/slab.h"
+#include "cmd/admin/report.h"
 #include "cmd/admin/rows.h"
 #include "cmd/services.h"
 #include "spec/info.h"
@@ -46,25 +47,6 @@ static int64_t info_field(const struct call *call, const char *name)
 static double ratio(int64_t part, int64_t whole)
 {
     return whole > 0 ? (double)part / (double)whole : 0;
-}
-
-/* A map whose size is counted while it is written. */
-struct report {
-    struct reply *reply;
-    size_t pairs;
-};
-
-static struct reply *add_name(struct report *report, const char *name)
-{
-    report->pairs++;
-    reply_text(report->reply, name);
-    return report->reply;
-}
-
-static int64_t add_number(struct report *report, const char *name, int64_t number)
-{
-    reply_int(add_name(report, name), number);
-    return number;
 }
 
 static void add_tables(struct report *report, const struct db *db)

@@ -43,8 +43,7 @@ static void dump_command(struct call *call)
     }
     struct buf payload = { 0 };
     payload_dump(&payload, entry, call_payload_style(call));
-    reply_bulk(call->reply, buf_slice(&payload));
-    buf_free(&payload);
+    call_reply_buf(call, &payload);
 }
 
 static bool read_amount(struct call *call, struct slice text, int64_t max, const char *error, int64_t *amount)

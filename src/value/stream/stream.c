@@ -197,7 +197,7 @@ bool stream_delete(struct stream *stream, struct stream_id id)
 }
 
 enum {
-    TRIM_KEPT_MAX = 1000
+    TRIM_KEPT_MAX = 500
 };
 
 /* False once the trim has reached its end. */
