@@ -5,13 +5,15 @@ import contextlib
 import random
 import sys
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from harness import ROOT, Program, Server, ferry, find_peer
 from harness.peers import REFERENCE
 
+from .compare import replies_agree
 from .generate import BUILDERS, Generator
+from .newer import is_comparable, replies_agree_loosely, replies_agree_with_valkey, suits_valkey
 from .shrink import Case, flatten
 from .table import DATA_GROUPS, Command, commands_added, read_table
 from .trial import PeerFailed, Setup, Trial
@@ -63,7 +65,7 @@ def plan(arguments: argparse.Namespace) -> list[Suite]:
     suites = []
     reference: list[Command] = []
     for peer in peers:
-        added = commands_added(ours, survey(peer), judged, peer.brand)
+        added = commands_added(ours, survey(peer), {} if arguments.whole else judged, peer.brand)
         reference = reference or added
         chosen = list(filter(is_chosen, added))
         groups = {fed for command in chosen for fed in (command.group, *FED_BY.get(command.group, ()))}
@@ -73,8 +75,8 @@ def plan(arguments: argparse.Namespace) -> list[Suite]:
             size = int(arguments.commands * (1 if peer is peers[0] else arguments.newer_share))
             # Each newer peer words a script's errors in its own way.
             usable = [name for name in wrappers if peer is peers[0] or name != "scripting"]
-            suites.append(Suite(peer, Generator(chosen, builders, payloads, usable), size))
-    if unjudged := sorted(ours.keys() - judged.keys()):
+            suites.append(Suite(peer, Generator(chosen, builders, payloads, usable, not arguments.whole), size))
+    if unjudged := [] if arguments.whole else sorted(ours.keys() - judged.keys()):
         print("diff: no peer found has", *unjudged)
     return suites
 
@@ -98,10 +100,18 @@ def run_suite(suite: Suite, arguments: argparse.Namespace) -> Counter[str]:
     """A command that keeps differing is dropped, so that it does not hide the others."""
     counts: Counter[str] = Counter()
     reports: Counter[str] = Counter()
-    with contextlib.closing(Trial(ferry(), suite.peer)) as trial:
+    loose = replies_agree_with_valkey if suite.peer.brand == "valkey" else replies_agree_loosely
+    agree = loose if arguments.whole else replies_agree
+    with contextlib.closing(Trial(ferry(), suite.peer, agree)) as trial:
         for number in range(-(-suite.size // ROUND_SIZE)):
             seed = f"{suite.peer}-{arguments.seed}-{number}".replace(" ", "")
             setup, units = choose_setup(seed, number, arguments), suite.generator.round(seed, ROUND_SIZE)
+            if arguments.whole and suite.peer.brand == "valkey":
+                setup = replace(setup, events="")  # it says `expired` where Redis says `del`
+            if arguments.whole:
+                units = [unit for unit in units if all(map(is_comparable, unit.requests))]
+            if suite.peer.brand == "valkey":
+                units = [unit for unit in units if all(map(suits_valkey, unit.requests))]
             requests = flatten(units)
             try:
                 difference = trial.run(setup, requests)
@@ -134,6 +144,9 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--commands", type=int, default=100_000, help="how many to send to the reference")
     parser.add_argument("--newer-share", type=float, default=0.05, help="of those, how many to each newer peer")
     parser.add_argument("--peer", default="", help="only the peers whose name starts so, such as 'redis 8'")
+    parser.add_argument(
+        "--whole", action="store_true", help="give each peer all commands, well formed, not only those it added"
+    )
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument(
         "--without",

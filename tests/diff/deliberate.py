@@ -96,7 +96,19 @@ def polygon_alone(request: Request) -> list[Request]:
     return [] if has(request, b"BYPOLYGON") and has(request, b"FROMMEMBER") else [request]
 
 
+def both_ends_only(request: Request) -> list[Request]:
+    """Only Valkey takes a start without an end."""
+    return [] if len(request) == 3 else [request]
+
+
+def first_condition_only(request: Request) -> list[Request]:
+    """Redis 7.4 takes one condition, before the fields. Redis 8 takes it anywhere, and Valkey several."""
+    return [] if any(has(request[4:], word) for word in (b"NX", b"XX", b"GT", b"LT")) else [request]
+
+
 DETOURS: dict[str, Detour] = {
+    "bitcount": both_ends_only,
+    **dict.fromkeys(("hexpire", "hexpireat", "hpexpire", "hpexpireat"), first_condition_only),
     "bitfield": level_bitfield,
     "geosearch": polygon_alone,
     "geosearchstore": polygon_alone,

@@ -59,7 +59,7 @@ class Maker:
     """Makes requests of one command. With `valid_only` it leaves them unspoilt and free of options."""
 
     def __init__(self, command: Command, values: Values, valid_only: bool = False) -> None:
-        self._errs = not valid_only and not command.is_borrowed
+        self._errs = not valid_only and not command.is_borrowed and values.has_odd_values
         self.command = command
         self.values = values
         self.rng = values.rng
@@ -145,7 +145,7 @@ class Maker:
     def _draft(self) -> Request:
         takes_many = self.command.name in TAKE_MANY and self.rng.random() < 0.02
         self.values.repeats = self.rng.choice(MANY) if takes_many else (1, 1, 2, 2, 3, 4)[self.values.below(6)]
-        if b"BYPOLYGON" in self.command.new_tokens:
+        if b"BYPOLYGON" in self._tokens:
             self.values.repeats += 2
         request = self._head.copy()
         self._emit(request)
@@ -189,11 +189,19 @@ class Maker:
 
 class Generator:
     def __init__(
-        self, commands: list[Command], builders: list[Command], payloads: list[bytes], wrappers: Sequence[str]
+        self,
+        commands: list[Command],
+        builders: list[Command],
+        payloads: list[bytes],
+        wrappers: Sequence[str],
+        errs: bool = True,
     ) -> None:
-        """`builders` only provide data for `commands`. `wrappers` may hold "transactions" and "scripting"."""
+        """`builders` only provide data for `commands`. `wrappers` may hold "transactions" and "scripting".
+
+        Unless it `errs`, the requests are well formed.
+        """
         self.rng = random.Random()
-        self.values = Values(self.rng, payloads)
+        self.values = Values(self.rng, payloads, errs)
         self.wrappers = wrappers
         self.makers = [Maker(command, self.values) for command in commands]
         self.makers += [Maker(command, self.values, valid_only=True) for command in builders]

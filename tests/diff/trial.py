@@ -12,6 +12,8 @@ from harness.talk.notation import show_reply
 from .compare import entries_agree, events_agree, replies_agree
 from .deliberate import Request
 
+Agreement = Callable[[Request, Reply, Reply], bool]
+
 SMALL_LIMITS = {
     "list-max-listpack-size": "4",
     "hash-max-listpack-entries": "4",
@@ -162,17 +164,21 @@ def contrast(ours: object, theirs: object) -> str:
     return f"got      {left[start : start + LONGEST_SHOWN]}\nexpected {right[start : start + LONGEST_SHOWN]}"
 
 
-def reply_difference(stretches: list[list[Request]], ours: list[bytes], theirs: list[bytes]) -> Difference | None:
+def reply_difference(
+    stretches: list[list[Request]], ours: list[bytes], theirs: list[bytes], agree: Agreement
+) -> Difference | None:
     """Only the stretches whose replies differ byte for byte are parsed."""
     done = 0
     for requests, our_bytes, their_bytes in zip(stretches, ours, theirs, strict=False):
-        if our_bytes != their_bytes and (difference := stretch_difference(requests, our_bytes, their_bytes)):
+        if our_bytes != their_bytes and (difference := stretch_difference(requests, our_bytes, their_bytes, agree)):
             return replace(difference, at=done + difference.at)
         done += len(requests)
     return None
 
 
-def stretch_difference(requests: list[Request], our_bytes: bytes, their_bytes: bytes) -> Difference | None:
+def stretch_difference(
+    requests: list[Request], our_bytes: bytes, their_bytes: bytes, agree: Agreement
+) -> Difference | None:
     ours, theirs = Parser(no_more, our_bytes), Parser(no_more, their_bytes)
     queued: list[Request] = []
     for at, request in enumerate(requests, 1):
@@ -194,7 +200,7 @@ def stretch_difference(requests: list[Request], our_bytes: bytes, their_bytes: b
         if request[0] == b"EXEC" and type(got) is type(expected) is list and len(got) == len(expected):
             cases = list(zip(queued, got, expected, strict=True))
         for inner, got, expected in cases:
-            if not replies_agree(inner, got, expected):
+            if not agree(inner, got, expected):
                 name = inner[3 if inner[0] == b"EVAL" else 0].upper()
                 return Difference("reply", at, contrast(show_reply(got), show_reply(expected)), name)
     return Difference("reply", len(requests), "too many replies") if ours.buffered() else None
@@ -224,7 +230,8 @@ def reload_difference(side: Side, setup: Setup, payload: bytes) -> str | None:
 
 
 class Trial:
-    def __init__(self, ours: Program, theirs: Program) -> None:
+    def __init__(self, ours: Program, theirs: Program, agree: Agreement = replies_agree) -> None:
+        self.agree = agree
         self.ours, self.theirs = Side(ours), Side(theirs)
         self.expected = Outcome()
 
@@ -247,7 +254,7 @@ class Trial:
     def _judge(self, setup: Setup, stretches: list[list[Request]], payload: bytes) -> Difference | None:
         total = sum(map(len, stretches))
         got = self.ours.run(setup, payload)
-        if difference := reply_difference(stretches, got.replies, self.expected.replies):
+        if difference := reply_difference(stretches, got.replies, self.expected.replies, self.agree):
             return difference
         if detail := data_difference(got.data, self.expected.data, entries_agree):
             return Difference("data", total, detail)

@@ -62,10 +62,11 @@ def family_keys(family: str) -> list[bytes]:
 
 
 class Values:
-    def __init__(self, rng: random.Random, payloads: list[bytes]) -> None:
+    def __init__(self, rng: random.Random, payloads: list[bytes], has_odd_values: bool = True) -> None:
         self.rng = rng
         self.repeats = 1
         self.spread = 20
+        self.has_odd_values = has_odd_values
         self._durations = 0
         self._stream_time = 0
         self._open_keys = [key for name in OPEN_FAMILIES for key in family_keys(name)]
@@ -82,6 +83,7 @@ class Values:
 
     def pick(self, usual: Sequence[bytes], odd: Sequence[bytes] = (), odds: float = 0.05) -> Source:
         chance = self.rng.random
+        odd = odd if self.has_odd_values else ()
 
         def source() -> bytes:
             pool = odd if odd and chance() < odds else usual

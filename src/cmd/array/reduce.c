@@ -118,8 +118,7 @@ static void arop_command(struct call *call)
     struct slice wanted = call->argv[call->argc - 1];
     struct reduction *state = memcpy(mem_alloc(sizeof *state + wanted.len), &reduction, sizeof reduction);
     state->wanted = item_of((struct slice){ memcpy(state->wanted_bytes, wanted.ptr, wanted.len), wanted.len });
-    call_walk_array(call, array, (struct array_range){ LESSER(start, end), GREATER(start, end), INT64_MAX }, &type,
-                    state);
+    call_walk_array(call, array, (struct array_range){ start, end, INT64_MAX }, &type, state);
 }
 
 static const struct command array_reduce_commands[] = {

@@ -55,9 +55,10 @@ static bool count_bits(struct call *call, struct slice text, uint64_t *count)
 {
     struct index_range range = { 0, -1 };
     bool in_bits;
-    if (call->argc == 3 || call->argc > 5)
+    if (call->argc > 5)
         return call_fail(call, ERR_SYNTAX);
-    if (call->argc > 2 && (!call_int(call, call->argv[2], &range.first) || !call_int(call, call->argv[3], &range.last)))
+    if ((call->argc > 2 && !call_int(call, call->argv[2], &range.first)) ||
+        (call->argc > 3 && !call_int(call, call->argv[3], &range.last)))
         return false;
     if (index_range_is_backwards(range))
         return true;
@@ -136,7 +137,8 @@ static const struct command bit_commands[] = {
       .flags = CMD_READONLY,
       .acl = ACL_BITMAP,
       .keys = { KEY_AT(1, KEY_RO | KEY_ACCESS) },
-      .syntax = "key:key [start:int end:int [BYTE|BIT]]",
+      .syntax = "key:key [start:int [end:int [BYTE|BIT]]]",
+      .differs = "As in Valkey, the end may be left out.",
       .since = "2.6.0",
       .complexity = "O(N) for N bytes",
       .summary = "Counts the set bits of a string or of a part of it." },

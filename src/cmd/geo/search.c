@@ -146,8 +146,8 @@ static void radius_keys(size_t argc, const struct slice *argv, key_visitor *visi
 }
 
 #define SEARCH_AREA_SYNTAX \
-    "[FROMMEMBER member|FROMLONLAT longitude:double latitude:double] (BYRADIUS radius:double (M|KM|FT|MI)|" \
-    "BYBOX width:double height:double (M|KM|FT|MI)|BYPOLYGON num-vertices:int (longitude:double latitude:double) " \
+    "((FROMMEMBER member|FROMLONLAT longitude:double latitude:double) (BYRADIUS radius:double (M|KM|FT|MI)|" \
+    "BYBOX width:double height:double (M|KM|FT|MI))|BYPOLYGON num-vertices:int (longitude:double latitude:double) " \
     "(longitude:double latitude:double) (longitude:double latitude:double)...)"
 
 static const struct command search_commands[] = {

@@ -46,8 +46,8 @@ static size_t take_conditions(const struct call *call, size_t index, unsigned *c
     return index;
 }
 
-/* Redis 8 and Valkey pass on what their clients sent: any number of conditions, which may also follow the fields. */
-static bool parse_replayed(const struct call *call, unsigned *conditions, struct field_list *fields)
+/* The forms of Redis 8 and Valkey: any number of conditions, which may also follow the fields. Sends nothing. */
+static bool parse_newer_form(const struct call *call, unsigned *conditions, struct field_list *fields)
 {
     size_t keyword = take_conditions(call, FIRST_CONDITION, conditions);
     size_t first = keyword + 2;
@@ -61,8 +61,12 @@ static bool parse_replayed(const struct call *call, unsigned *conditions, struct
 
 static bool parse_conditions_and_fields(struct call *call, unsigned *conditions, struct field_list *fields)
 {
-    if ((call->client->flags & CLIENT_REPLAYS) && parse_replayed(call, conditions, fields))
-        return true;
+    if (parse_newer_form(call, conditions, fields)) {
+        bool conflict = ((*conditions & DEADLINE_NX) && *conditions != DEADLINE_NX) ||
+                        ((*conditions & DEADLINE_GT) && (*conditions & DEADLINE_LT));
+        if (!conflict)
+            return true;
+    }
     *conditions = deadline_condition_from_keyword(call->argv[FIRST_CONDITION]);
     return call_field_list(call, FIRST_CONDITION + (*conditions != 0),
                            "ERR Parameter `numFields` should be greater than 0", fields);
@@ -159,7 +163,9 @@ static const struct command hash_expire_commands[] = {
       .syntax = "key:key seconds:int [NX|XX|GT|LT] FIELDS numfields:int field...",
       .since = "7.4.0",
       .complexity = "O(N) for N fields given",
-      .summary = "Makes fields expire in so many seconds." },
+      .summary = "Makes fields expire in so many seconds.",
+      .differs = "Here and in its three siblings, conditions may follow the fields as in Redis 8, and XX may go with "
+                 "GT or LT as in Valkey." },
     { .name = "hpexpire",
       .run = hpexpire_command,
       .arity = -6,
