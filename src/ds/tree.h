@@ -11,6 +11,7 @@
 #pragma once
 
 #include "base/address.h"
+#include "base/slice.h"
 
 enum {
     TREE_MAX_LEVELS = 16
@@ -29,6 +30,15 @@ struct tree_probe {
     const void *target;
     bool ignore_keys; /* `is_before` decides for all items */
 };
+
+/* A key for items that are in the order of their names. */
+static inline uint64_t tree_key_of_text(struct slice text)
+{
+    uint64_t prefix = 0;
+    if (text.len > 0)
+        memcpy(&prefix, text.ptr, LESSER(text.len, sizeof prefix));
+    return __builtin_bswap64(prefix);
+}
 
 /* The place of an item, or the place after the last. A change to the tree ends every cursor on it. */
 struct tree_cursor {

@@ -6,13 +6,6 @@ enum {
     TERM_OVERHEAD = 40,
 };
 
-static uint64_t leading_bytes(struct slice text)
-{
-    uint64_t key = 0;
-    memcpy(&key, text.ptr, LESSER(text.len, sizeof key));
-    return __builtin_bswap64(key);
-}
-
 static bool is_before(const void *item, const void *target)
 {
     return slice_compare(term_text(item), *(const struct slice *)target) < 0;
@@ -39,7 +32,7 @@ struct term *terms_seek(const struct terms *terms, uint32_t vocabulary, struct s
 {
     if (vocabulary >= terms->vocabularies.count)
         return NULL;
-    struct tree_probe probe = { .key = leading_bytes(text), .is_before = is_before, .target = &text };
+    struct tree_probe probe = { .key = tree_key_of_text(text), .is_before = is_before, .target = &text };
     return tree_seek(&terms->vocabularies.items[vocabulary].in_order, &probe, cursor);
 }
 
@@ -71,7 +64,7 @@ struct term *terms_intern(struct terms *terms, uint32_t vocabulary, struct slice
     dict_add_at(table->by_text, &place, term);
     struct tree_cursor cursor;
     terms_seek(terms, vocabulary, text, &cursor);
-    tree_insert(&table->in_order, &cursor, leading_bytes(text), term);
+    tree_insert(&table->in_order, &cursor, tree_key_of_text(text), term);
     terms->bytes += term_size(text.len);
     return term;
 }

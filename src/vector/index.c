@@ -183,6 +183,11 @@ uint32_t vector_index_place(struct vector_index *index, const void *vector, floa
     return id;
 }
 
+void vector_index_set_build_effort(struct vector_index *index, uint32_t effort)
+{
+    index->config.build_effort = effort;
+}
+
 uint32_t vector_index_add_scaled(struct vector_index *index, const void *vector, float scale, uint64_t label)
 {
     unsigned level = 0;

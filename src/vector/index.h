@@ -38,6 +38,7 @@ size_t vector_index_count(const struct vector_index *index);
 /* Takes constant time. */
 size_t vector_index_memory(const struct vector_index *index);
 
+void vector_index_set_build_effort(struct vector_index *index, uint32_t effort);
 uint32_t vector_index_add(struct vector_index *index, const void *vector, uint64_t label);
 void vector_index_remove(struct vector_index *index, uint32_t id);
 /* Would adding this vector store the same as `id` holds? */

@@ -10,14 +10,6 @@ enum {
 _Static_assert(offsetof(struct stream_group, name) == 0 && offsetof(struct stream_consumer, name) == 0,
                "both are named items");
 
-static uint64_t name_key(struct slice name)
-{
-    uint64_t prefix = 0;
-    if (name.len > 0)
-        memcpy(&prefix, name.ptr, LESSER(name.len, sizeof prefix));
-    return __builtin_bswap64(prefix);
-}
-
 static bool pending_is_before(const void *pending, const void *id)
 {
     return ((const struct stream_pending *)pending)->id.seq < ((const struct stream_id *)id)->seq;
@@ -155,7 +147,7 @@ bool stream_pending_remove(struct stream_group *group, struct stream_id id)
 
 struct stream_consumer *stream_consumer_add(struct stream_group *group, struct slice name, int64_t seen_ms)
 {
-    struct stream_consumer *consumer = named_add(&group->consumers, name_key(name), name, sizeof *consumer);
+    struct stream_consumer *consumer = named_add(&group->consumers, tree_key_of_text(name), name, sizeof *consumer);
     if (consumer) {
         consumer->seen_ms = seen_ms;
         consumer->active_ms = STREAM_NEVER_ACTIVE;
@@ -165,7 +157,7 @@ struct stream_consumer *stream_consumer_add(struct stream_group *group, struct s
 
 struct stream_consumer *stream_consumer_find(const struct stream_group *group, struct slice name)
 {
-    return named_find(&group->consumers, name_key(name), name);
+    return named_find(&group->consumers, tree_key_of_text(name), name);
 }
 
 static void release_from_group(void *group, void *pending)
@@ -176,7 +168,7 @@ static void release_from_group(void *group, void *pending)
 
 void stream_consumer_remove(struct stream_group *group, struct stream_consumer *consumer)
 {
-    named_remove(&group->consumers, name_key(consumer->name), consumer->name);
+    named_remove(&group->consumers, tree_key_of_text(consumer->name), consumer->name);
     tree_clear(&consumer->pending, release_from_group, group);
     mem_free(consumer);
 }
@@ -184,7 +176,7 @@ void stream_consumer_remove(struct stream_group *group, struct stream_consumer *
 struct stream_group *stream_group_add(struct stream *stream, struct slice name, struct stream_id last_id,
                                       int64_t entries_read)
 {
-    struct stream_group *group = named_add(&stream->groups, name_key(name), name, sizeof *group);
+    struct stream_group *group = named_add(&stream->groups, tree_key_of_text(name), name, sizeof *group);
     if (group) {
         group->last_id = last_id;
         group->entries_read = entries_read;
@@ -194,7 +186,7 @@ struct stream_group *stream_group_add(struct stream *stream, struct slice name, 
 
 struct stream_group *stream_group_find(const struct stream *stream, struct slice name)
 {
-    return named_find(&stream->groups, name_key(name), name);
+    return named_find(&stream->groups, tree_key_of_text(name), name);
 }
 
 static void release_pending(UNUSED void *context, void *pending)
@@ -220,7 +212,7 @@ static void release_group(UNUSED void *context, void *item)
 
 void stream_group_remove(struct stream *stream, struct stream_group *group)
 {
-    named_remove(&stream->groups, name_key(group->name), group->name);
+    named_remove(&stream->groups, tree_key_of_text(group->name), group->name);
     release_group(NULL, group);
 }
 
