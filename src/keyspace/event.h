@@ -86,6 +86,7 @@ enum event_flag {
     X(XADD, "xadd", STREAM, EVENT_GROWS) \
     X(XTRIM, "xtrim", STREAM, EVENT_TOUCHES) \
     X(XDEL, "xdel", STREAM, EVENT_TOUCHES) \
+    X(VREM, "", NONE, EVENT_SHRINKS) \
     X(XNACK, "", NONE, EVENT_WAKES) \
     X(XSETID, "xsetid", STREAM, 0) \
     X(XGROUP_CREATE, "xgroup-create", STREAM, 0) \

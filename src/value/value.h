@@ -16,6 +16,7 @@
     X(ZSET, zset) \
     X(HASH, hash) \
     X(STREAM, stream) \
+    X(VSET, vset) \
     X(ARRAY, array) \
     X(JSON, json) \
     X(BLOOM, bloom)
