@@ -13,7 +13,7 @@ from pathlib import Path
 
 from harness import ROOT, ReplyError, ferry, find_peers
 
-from . import big_values, cluster, cpu, documents, memory, pauses, search, threads
+from . import big_values, cluster, cpu, documents, memory, pauses, search, threads, vectors
 from .charts import charts
 from .contender import CORES, Baseline, Floor, LoadFailed, Tools
 from .report import heading, markdown, row_line
@@ -28,6 +28,7 @@ SCENES = [
     *documents.SCENES,
     *big_values.SCENES,
     *search.SCENES,
+    *vectors.SCENES,
 ]
 ROWS = [row for scene in SCENES for row in scene.rows]
 

@@ -95,7 +95,8 @@ class Measured:
             os.sched_setaffinity(int(thread.name), cores)
 
     def cpu_ns(self) -> int:
-        return sum(map(run_time_ns, self._threads()))
+        """From the process's CPU clock, as clock_getcpuclockid() names it. It counts threads that have ended too."""
+        return time.clock_gettime_ns(~self.pid << 3 | 2)
 
     def main_cpu_ns(self) -> int:
         return run_time_ns(Path(f"/proc/{self.pid}"))

@@ -12,10 +12,7 @@ void note_unsupported(struct decoder *decoder, const char *what)
 void skip_module_value(struct decoder *decoder, unsigned tag)
 {
     struct module_id id = module_read_id(&decoder->input);
-    if (strcmp(id.name, "vectorset") == 0)
-        note_unsupported(decoder, "a vector set");
-    else
-        snprintf(decoder->unsupported, sizeof decoder->unsupported, "data of the module type %s", id.name);
+    snprintf(decoder->unsupported, sizeof decoder->unsupported, "data of the module type %s", id.name);
 
     if (tag == TAG_MODULE_UNFRAMED)
         input_fail(&decoder->input, "a module value is in an early form, whose end only that module can find");

@@ -9,6 +9,7 @@ enum {
      * at. */
     EXACT_PER_EFFORT = 8,
     BYTES_PER_STEP = 32 * KIB,
+    TESTS_PER_STEP = 16, /* `accept` may cost far more than a distance */
     LINKS_AT_ONCE = 64,
     CACHE_LINE = 64,
     /* The first lines of all neighbours are fetched together, and the rest of each just before it is needed. */
@@ -151,7 +152,8 @@ static bool scan_some(struct vector_walk *walk)
 {
     const struct vector_index *index = walk->index;
     size_t end = LESSER(walk->next_id + 1 + BYTES_PER_STEP / index->links_offset, walk->id_count);
-    for (; walk->next_id < end; walk->next_id++) {
+    size_t last_test = walk->search.accept ? walk->tested + TESTS_PER_STEP : SIZE_MAX;
+    for (; walk->next_id < end && walk->tested < last_test; walk->next_id++) {
         if (index->nodes.items[walk->next_id])
             consider(walk, (uint32_t)walk->next_id);
     }

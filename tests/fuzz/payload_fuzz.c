@@ -20,6 +20,8 @@ static const char *const uses[VALUE_TYPE_COUNT] = {
     [VALUE_HASH] = "HGETALL k\nHPTTL k FIELDS 2 f 1\nHINCRBY k 1 1\nHPERSIST k FIELDS 1 f\nHRANDFIELD k 2\nHDEL k f\n",
     [VALUE_JSON] = "JSON.GET k $..*\nJSON.RESP k\nJSON.NUMINCRBY k $..* 1\nJSON.ARRPOP k $..*\nJSON.DEL k $..a\n",
     [VALUE_BLOOM] = "BF.INFO k\nBF.DEBUG k\nBF.MEXISTS k a b\nBF.ADD k a\nBF.SCANDUMP k 0\nBF.SCANDUMP k 1\n",
+    [VALUE_VSET] =
+        "VSIM k ELE a EF 1 FILTER .n\nVEMB k a\nVLINKS k a WITHSCORES\nVADD k VALUES 2 1 2 c M 4\nVREM k b\n",
     [VALUE_ARRAY] = "ARLEN k\nARGET k 0\nARINSERT k x\nARDEL k 1\n",
     [VALUE_STREAM] = ("XINFO STREAM k FULL\nXINFO GROUPS k\nXINFO CONSUMERS k g\nXPENDING k g - + 10\nXREVRANGE k + -\n"
                       "XREADGROUP GROUP g c STREAMS k 0\nXAUTOCLAIM k g d 0 0\nXADD k * f v\n"

@@ -277,5 +277,5 @@ REDIS8 = {
 }
 UNSUPPORTED = {
     "module": Form(9, 7, module_value("TSDB-TYPE"), "none", "data of the module type TSDB-TYPE"),
-    "vector-set": Form(12, 7, module_value("vectorset"), "none", "a vector set"),
+    "other-module": Form(12, 7, module_value("TopK-TYPE"), "none", "data of the module type TopK-TYPE"),
 }

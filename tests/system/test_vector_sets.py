@@ -147,7 +147,7 @@ def test_redis_stores_the_same_bits_and_takes_files_and_payloads(start_server, m
 
 def test_replication_goes_both_ways_with_redis(start_server, peer):
     first, last = (start_server(program=peer("redis 8.8"), tcp=True, repl_diskless_sync_delay=0) for _ in range(2))
-    middle, client = start_server(tcp=True), first.client()
+    middle, client = start_server(tcp=True, repl_diskless_sync_delay=0), first.client()
     client.pipeline(list(every_kind(5, 40)))
     follow(middle, first)
     follow(last, middle)
@@ -203,6 +203,7 @@ def test_a_long_search_lets_others_change_the_set(server, client, change):
     assert sorted(map(int, searcher.read())) == list(expected)
 
 
+@pytest.mark.slow
 def test_memory_is_counted_and_a_set_survives_compaction(client):
     if client.info("memory")["mem_allocator"] == "libc":
         pytest.skip("a sanitizer build has no slabs")
@@ -211,7 +212,8 @@ def test_memory_is_counted_and_a_set_survives_compaction(client):
     client.pipeline(adds)
     grown = int(client.info("memory")["used_memory"]) - before
     assert 0.8 * grown < client.call("MEMORY", "USAGE", "v", "SAMPLES", 0) < 1.1 * grown
+    resident = int(client.info("memory")["used_memory_rss"])
     client.pipeline([("VREM", "v", i) for i in range(24_000) if i % 10])
     kept, links = contents(client), graph(client, "v")
-    wait_until(lambda: int(client.info("stats")["active_defrag_hits"]) > 500)
+    wait_until(lambda: int(client.info("memory")["used_memory_rss"]) < resident - grown / 2)
     assert (contents(client), graph(client, "v")) == (kept, links)

@@ -190,7 +190,7 @@ static void reply_hits(struct reply *reply, struct similarity_search *search)
 static bool walk_until(struct call *call, struct similarity_search *search, int64_t deadline)
 {
     for (unsigned steps = 1; vector_walk_step(search->walk); steps++) {
-        if (steps % STEPS_PER_CLOCK_READ == 0 && job_time_is_up(deadline))
+        if ((search->filter || steps % STEPS_PER_CLOCK_READ == 0) && job_time_is_up(deadline))
             return true;
     }
     reply_hits(call->reply, search);

@@ -65,7 +65,8 @@ static bool parse_addition(struct call *call, struct addition *addition)
 static bool fits_set(struct call *call, const struct addition *addition, const struct vset *set)
 {
     const struct vset_shape *shape = &set->shape;
-    size_t given = addition->numbers.count, stored = set->projection && addition->reduced ? (size_t)addition->reduced : given;
+    size_t given = addition->numbers.count,
+           stored = set->projection && addition->reduced ? (size_t)addition->reduced : given;
     if (addition->quantization != shape->quantization)
         return call_fail(call, "ERR asked quantization mismatch with existing vector set");
     if (addition->links != shape->links)

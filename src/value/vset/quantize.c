@@ -41,14 +41,18 @@ static void project(const struct vset *set, const float *numbers, float *out)
 /* 1 for a vector of zeros. Doubles are used only where the squares leave the range of a float. */
 static double length_of(const float *numbers, size_t count)
 {
+    /* Summed in fours, which gives the last bit that Redis gives. */
     float squares = 0;
-    double wide_squares = 0;
-    for (size_t i = 0; i < count; i++) {
-        squares += numbers[i] * numbers[i];
-        wide_squares += (double)numbers[i] * numbers[i];
-    }
+    const float *x = numbers;
+    for (; x + 4 <= numbers + count; x += 4)
+        squares += x[0] * x[0] + x[1] * x[1] + x[2] * x[2] + x[3] * x[3];
+    for (; x < numbers + count; x++)
+        squares += *x * *x;
     if (isnormal(squares))
         return sqrtf(squares);
+    double wide_squares = 0;
+    for (size_t i = 0; i < count; i++)
+        wide_squares += (double)numbers[i] * numbers[i];
     return wide_squares > 0 ? sqrt(wide_squares) : 1;
 }
 
