@@ -17,16 +17,21 @@ def is_comparable(request: Request) -> bool:
     name = request[0].upper()
     if name == b"XGROUP":  # the newer peers cap the count at the entries that were ever added
         return not has(request, b"ENTRIESREAD")
-    if name == b"SORT":
-        return not has(request, b"STORE") or has(request, b"ALPHA")
+    if name == b"SORT":  # GET would store empty texts
+        return not has(request, b"STORE") or (has(request, b"ALPHA") and not has(request, b"GET"))
     # Valkey counts a negative offset from the end.
     return not (name.startswith(b"Z") and any(offset.startswith(b"-") for offset in values_after(request, (b"LIMIT",))))
 
 
 def suits_valkey(request: Request) -> bool:
-    """Valkey refuses a score in hexadecimal, and a polygon's centre differs in its last bits."""
-    is_hexadecimal = request[0].upper() == b"ZADD" and b"0x10" in request
-    return not is_hexadecimal and not (has(request, b"BYPOLYGON") and has(request, b"STOREDIST"))
+    """Valkey refuses a score in hexadecimal, and a polygon's centre differs in its last bits.
+
+    There WATCH also survives some writes that change nothing.
+    """
+    name = request[0].upper()
+    if name == b"WATCH" or (name == b"ZADD" and b"0x10" in request):
+        return False
+    return not (has(request, b"BYPOLYGON") and has(request, b"STOREDIST"))
 
 
 def with_numbers_read(reply: Reply) -> Reply:

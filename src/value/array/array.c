@@ -102,6 +102,7 @@ uint64_t array_remove(struct array *array, uint64_t low, uint64_t high)
 void array_unwind_ring(struct array *array, uint64_t size)
 {
     uint64_t length = array_length(array), kept = 0;
+    ASSERT(length > 0);
     uint64_t oldest = array->next > 0 ? (array->next - 1) % length + 1 : length;
     struct item element;
     for (; kept < LESSER(size, length) && array_get(array, (oldest > 0 ? oldest : length) - 1, &element); kept++)
