@@ -1,17 +1,69 @@
 #include "base/blob.h"
 
+#include <sys/mman.h>
+
 #include "base/mem.h"
 
 enum {
     /* Taking a part keeps the whole buffer allocated, so at most this share of the buffer may be unused. */
-    CAPACITY_PER_WASTE = 16
+    CAPACITY_PER_WASTE = 16,
+    /* A larger one is a mapping of its own. The kernel resizes that without a copy, which would hold the loop. */
+    ALLOCATED_MAX = 12 * MIB,
 };
 
 static atomic_ptrdiff_t counted_twice;
 
+static bool is_mapped(size_t capacity)
+{
+    return capacity > ALLOCATED_MAX;
+}
+
+static void *counted_mapping(void *start, size_t size, size_t former_size)
+{
+    if (start == MAP_FAILED)
+        panic("out of memory while mapping %zu bytes", size);
+    mem_account((ptrdiff_t)(size - former_size));
+    return start;
+}
+
+static struct blob *allocate(size_t capacity)
+{
+    size_t size = sizeof(struct blob) + capacity;
+    if (!is_mapped(capacity))
+        return mem_alloc(size);
+    return counted_mapping(mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), size, 0);
+}
+
+static void deallocate(struct blob *blob)
+{
+    if (!is_mapped(blob->capacity)) {
+        mem_free(blob);
+        return;
+    }
+    mem_account(-(ptrdiff_t)blob_memory(blob));
+    munmap(blob, blob_memory(blob));
+}
+
+static struct blob *reallocate(struct blob *blob, size_t capacity)
+{
+    size_t size = sizeof *blob + capacity, former_size = sizeof *blob + blob->capacity;
+    if (is_mapped(capacity) && is_mapped(blob->capacity))
+        return counted_mapping(mremap(blob, former_size, size, MREMAP_MAYMOVE), size, former_size);
+    if (!is_mapped(capacity) && !is_mapped(blob->capacity))
+        return mem_realloc(blob, size);
+    struct blob *moved = memcpy(allocate(capacity), blob, LESSER(size, former_size));
+    deallocate(blob);
+    return moved;
+}
+
+size_t blob_memory(const struct blob *blob)
+{
+    return blob && is_mapped(blob->capacity) ? sizeof *blob + blob->capacity : mem_size(blob);
+}
+
 struct blob *blob_new(size_t capacity)
 {
-    struct blob *blob = mem_alloc(sizeof *blob + capacity);
+    struct blob *blob = allocate(capacity);
     atomic_init(&blob->holders, 1);
     atomic_init(&blob->loans, 0);
     blob->is_abandoned = false;
@@ -24,7 +76,7 @@ struct blob *blob_resize(struct blob *blob, size_t capacity)
 {
     ASSERT(blob->holders == 1);
     ptrdiff_t offset = blob->taken.ptr ? blob->taken.ptr - blob->bytes : -1;
-    blob = mem_realloc(blob, sizeof *blob + capacity);
+    blob = reallocate(blob, capacity);
     blob->capacity = capacity;
     blob->taken.ptr = offset < 0 ? NULL : blob->bytes + offset;
     return blob;
@@ -47,7 +99,7 @@ void blob_release(struct blob *blob)
         return;
     if (blob->is_abandoned)
         counted_twice += (ptrdiff_t)blob->capacity;
-    mem_free(blob);
+    deallocate(blob);
 }
 
 void blob_abandon(struct blob *blob)

@@ -19,6 +19,8 @@ struct blob {
 };
 
 struct blob *blob_new(size_t capacity);
+/* The bytes that it takes; 0 for NULL. */
+size_t blob_memory(const struct blob *blob);
 /* Only for its sole holder. It may move, and the taken part with it. */
 struct blob *blob_resize(struct blob *blob, size_t capacity);
 /* Adds the caller as a holder. False if a part was taken before, or unless `part` lies inside and nearly fills it. */

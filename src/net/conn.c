@@ -3,6 +3,7 @@
 #include <event2/event.h>
 #include <unistd.h>
 
+#include "base/blob.h"
 #include "base/mem.h"
 #include "base/worker.h"
 #include "net/conn_internal.h"
@@ -127,7 +128,7 @@ void conn_stop_reading(struct conn *conn, bool stop)
 
 static size_t own_memory(const struct conn *conn)
 {
-    return conn->output.cap + mem_size(conn->kept) + (conn->unsent ? conn_unsent_memory(conn) : 0);
+    return conn->output.cap + blob_memory(conn->kept) + (conn->unsent ? conn_unsent_memory(conn) : 0);
 }
 
 size_t conn_memory(const struct conn *conn)

@@ -5,6 +5,7 @@
  * A part can become a long job that turns the loop from within. Such a nested turn goes on with the same queue, so that
  * the others need not wait: one of them may have come to stop the job.
  */
+#include "base/blob.h"
 #include "base/mem.h"
 #include "net/conn_internal.h"
 
@@ -176,7 +177,7 @@ static void serve_remote_part(struct batch *batch, const struct batch_part *part
         conn_queue_input(conn, CONN_RESUMED);
     }
     if (UNLIKELY(part->blob)) {
-        net_count_thread_memory(conn->net, &(size_t){ mem_size(part->blob) }, 0);
+        net_count_thread_memory(conn->net, &(size_t){ blob_memory(part->blob) }, 0);
         blob_release(part->blob);
     }
 }

@@ -3,6 +3,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+#include "base/blob.h"
 #include "base/mem.h"
 #include "base/worker.h"
 
@@ -201,7 +202,7 @@ static void forward_input(struct conn *conn, struct batch *batch)
     part->bytes.len = parsed.size;
     if (is_long && parsed.size > 0) {
         part->blob = conn->kept;
-        net_count_thread_memory(conn->net, &(size_t){ 0 }, mem_size(part->blob));
+        net_count_thread_memory(conn->net, &(size_t){ 0 }, blob_memory(part->blob));
         conn->kept = NULL;
         batch->bytes_used += READ_SIZE; /* bounds the number of such parts */
     }

@@ -1,5 +1,6 @@
 #include "value/string/string.h"
 
+#include "base/blob.h"
 #include "base/dstr.h"
 #include "base/mem.h"
 
@@ -133,7 +134,7 @@ static struct value string_copy(UNUSED const struct value_env *env, const struct
 
 static size_t string_memory(const struct value *string, UNUSED size_t samples)
 {
-    return string_blob(string) ? mem_size(string_blob(string)) : dstr_memory(value_data(string));
+    return string_blob(string) ? blob_memory(string_blob(string)) : dstr_memory(value_data(string));
 }
 
 static size_t string_blocks(const struct value *string)
