@@ -201,12 +201,13 @@ void gossip_set_epoch(struct gossip *gossip, uint64_t epoch)
 void gossip_assign(struct gossip *gossip, unsigned slot, struct node *owner)
 {
     struct node *myself = gossip->myself;
+    ASSERT(owner);
     bool was_mine = gossip->owners[slot] == myself;
     bool was_imported = owner == myself && gossip->importing_from[slot];
     gossip_set_owner(gossip, slot, owner);
     gossip_set_move(gossip, slot, NULL, owner == myself ? NULL : gossip->importing_from[slot]);
     if (was_imported)
         gossip_bump_epoch(gossip);
-    if (was_mine && myself->slot_count == 0 && gossip->settings.replicas_migrate)
+    if (was_mine && owner != myself && myself->slot_count == 0 && gossip->settings.replicas_migrate)
         gossip_follow(gossip, owner);
 }

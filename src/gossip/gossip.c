@@ -37,12 +37,12 @@ void gossip_start(struct gossip *gossip, const struct gossip_settings *settings)
         struct node_id id = draw_id(gossip);
         gossip->myself = node_add(gossip, &id, NODE_MYSELF | NODE_PRIMARY);
     }
-    gossip_configure(gossip, settings);
     if (node_is_voter(gossip->myself) && gossip->nodes.count > 1) {
         /* It may have been replaced meanwhile, and must hear of that before it takes a write. */
         gossip->down_until_ms = gossip->now_ms + START_DELAY_MS;
         gossip->recovery = RECOVERY_LOADING;
     }
+    gossip_configure(gossip, settings);
     gossip_settle(gossip);
 }
 

@@ -180,3 +180,8 @@ def test_the_keys_of_a_slot_can_be_deleted(node):
 def test_the_version_keeps_tools_from_choosing_atomic_migration(cluster):
     assert cluster.start(ferry()).info()["redis_version"] == "8.2.0"
     assert cluster.start(ferry(), redis_version="7.2.4").info()["redis_version"] == "7.2.4"
+
+
+def test_setslot_takes_valkeys_timeout(node):
+    node.call("CLUSTER", "SETSLOT", 0, "NODE", node.id, "TIMEOUT", 100)
+    assert node.ask("CLUSTER", "SETSLOT", 0, "STABLE", "TIMEOUT", -1) == "ERR timeout is negative"

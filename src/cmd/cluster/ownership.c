@@ -121,11 +121,18 @@ static const char *follow_move(struct call *call, struct gossip *gossip, unsigne
 static const char *change_move(struct call *call, struct gossip *gossip, unsigned slot)
 {
     struct slice action = call->argv[3];
-    if (call->argc == 5 && (slice_is(action, "migrating") || slice_is(action, "importing")))
+    size_t argc = call->argc;
+    int64_t timeout_ms;
+    if (argc > 5 && slice_is(call->argv[argc - 2], "timeout")) {
+        if (!call_timeout_ms(call, call->argv[argc - 1], &timeout_ms))
+            return NULL;
+        argc -= 2;
+    }
+    if (argc == 5 && (slice_is(action, "migrating") || slice_is(action, "importing")))
         return begin_move(call, gossip, slot, slice_is(action, "migrating"));
-    if (call->argc == 5 && slice_is(action, "node"))
+    if (argc == 5 && slice_is(action, "node"))
         return end_move(call, gossip, slot);
-    if (call->argc != 4 || !slice_is(action, "stable"))
+    if (argc != 4 || !slice_is(action, "stable"))
         return refuse(call, "ERR Invalid CLUSTER SETSLOT action or number of arguments. Try CLUSTER HELP");
     gossip_set_move(gossip, slot, NULL, NULL);
     return "OK";
@@ -244,7 +251,8 @@ static const struct command ownership_commands[] = {
     { CLUSTER_ROW("flushslots", flushslots_command, 2, "3.0.0"), .flags = CHANGES_CLUSTER,
       .complexity = FOR_EACH_SLOT, .summary = "Makes an empty node give up its slots." },
     { CLUSTER_ROW("setslot", setslot_command, -4, "3.0.0"), .flags = CHANGES_CLUSTER | CMD_MAY_REPLICATE,
-      .syntax = "slot:int (IMPORTING node-id|MIGRATING node-id|NODE node-id|STABLE)", .complexity = "O(1)",
+      .syntax = "slot:int (IMPORTING node-id|MIGRATING node-id|NODE node-id|STABLE) [TIMEOUT timeout:int]",
+      .complexity = "O(1)", .differs = "Valkey's TIMEOUT has no effect, because the command does not wait for replicas.",
       .summary = "Begins, ends or abandons the move of a slot." },
     { CLUSTER_ROW("flushslot", flushslot_command, -3, "9.0.0"), .flags = CMD_WRITE, .acl = ACL_KEYSPACE | ACL_DANGEROUS,
       .syntax = "slot:int [ASYNC|SYNC]", .complexity = "O(N) for N keys", .summary = "Deletes this node's keys in a slot.",
