@@ -214,7 +214,8 @@ size_t gossip_count_reports(struct gossip *gossip, struct node *node);
 
 #define NODES_EACH(each, gossip) \
     for (struct node **each##_at = (gossip)->nodes.items, *(each); \
-         each##_at != (gossip)->nodes.items + (gossip)->nodes.count && ((each) = *each##_at, true); each##_at++)
+         each##_at && each##_at != (gossip)->nodes.items + (gossip)->nodes.count && ((each) = *each##_at, true); \
+         each##_at++)
 
 /* The node whose slots and epoch stand for this one's shard. */
 static inline struct node *node_leader(const struct node *node)
