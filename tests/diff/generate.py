@@ -250,7 +250,9 @@ class Generator:
             weights = [
                 w / 8 if maker.command.group == "generic" else w for w, maker in zip(weights, makers, strict=True)
             ]
-        units = self._opening(groups)
+        # The opening stays apart, or a transaction that is discarded could take it along.
+        opening = self._opening(groups)
+        units: list[Unit] = []
         for maker in self.rng.choices(makers, weights, k=size):
             units.append(self._wrap(maker.make(), units))
-        return units
+        return opening + units
