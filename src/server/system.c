@@ -36,7 +36,8 @@ enum oom_role {
 #define SYSTEM_OPTIONS(X) \
     X(flag, sets_title, "set-proc-title", .initial = "yes", .flags = OPTION_AT_START, \
       .doc = "Show proc-title-template in `ps` instead of the command line. Passwords are hidden either way.") \
-    X(text, title, "proc-title-template", .initial = "{title} {listen-addr} {server-mode}", .parse = check_template, \
+    X(text, title, "proc-title-template", .initial = "{title} {listen-addr} {server-mode}", \
+      .flags = OPTION_MANY_WORDS, .parse = check_template, \
       .doc = "The process title. It may also use {port}, {tls-port}, {unixsocket} and {config-file}.") \
     X(choice, oom_mode, "oom-score-adj", .initial = "no", .apply = apply_scores, \
       .choices = OPTION_CHOICES("no", "yes", "relative", "absolute"), \

@@ -173,7 +173,8 @@ static bool read_setting(struct config_reader *reader, struct slice line, const 
     if (flags & OPTION_DIRECTIVE)
         return setting_store(setting, after_first_word(line), error);
     /* A list without words is empty. Where that is the default anyway, as for replicaof, the line is a mistake. */
-    bool is_empty_list = words->count == 1 && (flags & OPTION_MANY_WORDS) && *setting->spec->initial;
+    bool is_empty_list =
+        words->count == 1 && (flags & OPTION_MANY_WORDS) && setting->default_text && *setting->default_text;
     if (!is_empty_list && !check_word_count(words, flags & (OPTION_MANY_WORDS | OPTION_ADDS_UP), error))
         return false;
 
