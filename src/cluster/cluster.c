@@ -26,6 +26,13 @@ void cluster_unlock(struct cluster *cluster)
     bus_unlock(cluster->bus);
 }
 
+void cluster_catch_up(struct cluster *cluster)
+{
+    struct gossip *gossip = bus_gossip(cluster->bus);
+    gossip_settle(gossip);
+    cluster_update_routes(cluster, gossip);
+}
+
 static void answer_commit(struct reply *reply, const char *status, int save_errno)
 {
     if (save_errno)
@@ -46,9 +53,7 @@ static void forget_committer(void *owner, struct client *client)
 
 void cluster_commit(struct cluster *cluster, struct call *call, const char *status)
 {
-    struct gossip *gossip = bus_gossip(cluster->bus);
-    gossip_settle(gossip);
-    cluster_update_routes(cluster, gossip);
+    cluster_catch_up(cluster);
     uint64_t ticket = bus_save_ticket(cluster->bus);
     struct bus_report report = *bus_report(cluster->bus);
     cluster_unlock(cluster);
@@ -65,9 +70,8 @@ void cluster_commit(struct cluster *cluster, struct call *call, const char *stat
 static void take_news(void *owner)
 {
     struct cluster *cluster = owner;
-    struct gossip *gossip = cluster_lock(cluster);
-    gossip_settle(gossip);
-    cluster_update_routes(cluster, gossip);
+    cluster_lock(cluster);
+    cluster_catch_up(cluster);
     publication_array publications = bus_take_news(cluster->bus);
     struct bus_report report = *bus_report(cluster->bus);
     cluster_unlock(cluster);
@@ -112,8 +116,7 @@ static void heartbeat(void *owner)
     /* After the process has been stopped, requests are waiting that this node may no longer be the one to serve. */
     if (!loop_is_nested(cluster->parts.loop)) {
         gossip_notice_stall(gossip);
-        gossip_settle(gossip);
-        cluster_update_routes(cluster, gossip);
+        cluster_catch_up(cluster);
     }
     cluster_unlock(cluster);
 }
@@ -302,8 +305,7 @@ void cluster_loaded(struct cluster *cluster)
     cluster_tell_facts(cluster, gossip);
     /* A log may have writes that no replica has, and its offset is not known. */
     gossip_data_loaded(gossip, !has_data ? RECOVERY_FROM_NOTHING : has_log ? RECOVERY_NONE : RECOVERY_FROM_SNAPSHOT);
-    gossip_settle(gossip);
-    cluster_update_routes(cluster, gossip);
+    cluster_catch_up(cluster);
     cluster_unlock(cluster);
     cluster->must_follow = true;
     cluster_follow(cluster);

@@ -44,6 +44,8 @@ const char *cluster_why_not_feeding(const struct cluster *cluster, const struct 
 /* The rest are only for cluster mode. Nothing that may wait or run a command belongs between lock and unlock. */
 struct gossip *cluster_lock(struct cluster *cluster);
 void cluster_unlock(struct cluster *cluster);
+/* With the lock: makes the routes agree with the state machine now, rather than when its news arrives. */
+void cluster_catch_up(struct cluster *cluster);
 /* Unlocks after a change, and answers the call with this status once the nodes file has the change. */
 void cluster_commit(struct cluster *cluster, struct call *call, const char *status);
 

@@ -129,6 +129,7 @@ void cluster_apply_options(struct cluster *cluster)
     bus_set_limits(cluster->bus, &limits);
     gossip_configure(gossip, &cluster->settings);
     gossip_set_names(gossip, slice_of(options->hostname), slice_of(options->human_name));
+    cluster_catch_up(cluster);
     cluster_unlock(cluster);
     buf_free(&scratch);
 }

@@ -12,7 +12,11 @@ void call_with_cluster(struct call *call, cluster_handler *handler)
     if (!call_needs_cluster(call))
         return;
     struct cluster *cluster = call->services->cluster;
-    const char *status = handler(call, cluster_lock(cluster));
+    struct gossip *gossip = cluster_lock(cluster);
+    /* A client that is told of a change must be routed by it. Not in the middle of a transaction or a script. */
+    if (!(call->flags & CALL_NESTED) && !loop_is_nested(call->services->loop))
+        cluster_catch_up(cluster);
+    const char *status = handler(call, gossip);
     if (status)
         cluster_commit(cluster, call, status);
     else
