@@ -1,6 +1,7 @@
 """What commands over one large value, or much work that comes due at once, cost the other clients."""
 
 import time
+from functools import partial
 
 from harness import encode, wait_until
 
@@ -90,6 +91,12 @@ def measure_acked_trim(session: Session) -> None:
             session.record(ACKED_TRIM, contender, (contender.cpu_ns() - before) / adds / 1000)
 
 
+def has_at_most(contender: Contender, keys: int) -> bool:
+    """Waits a moment first, so that the asking costs the server next to nothing."""
+    time.sleep(0.05)
+    return bool(contender.client.call("DBSIZE") <= keys)
+
+
 def measure_many_databases(session: Session) -> None:
     keys = session.keys(300_000)
     # The peers visit a few databases in each tick, and would take many minutes.
@@ -99,7 +106,7 @@ def measure_many_databases(session: Session) -> None:
             contender.load(f"SET key:{NEXT} value PXAT {int(1000 * due)}", keys)
             time.sleep(max(0, due - time.time()))
             before = contender.cpu_ns()
-            wait_until(lambda: time.sleep(0.05) or contender.client.call("DBSIZE") <= keys // 100, "expiry", PATIENCE)
+            wait_until(partial(has_at_most, contender, keys // 100), "expiry", PATIENCE)
             session.record(MANY_DATABASES, contender, (contender.cpu_ns() - before) / keys)
 
 

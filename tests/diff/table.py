@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from harness import Client
 from harness.resp import Reply
 
-DATA_GROUPS = ("generic", "string", "bitmap", "hyperloglog", "list", "hash", "set", "sorted-set", "geo", "stream")
-DATA_GROUPS += ("array",)
+DATA_GROUPS: tuple[str, ...] = ("generic", "string", "bitmap", "hyperloglog", "list", "hash", "set", "sorted-set")
+DATA_GROUPS += ("geo", "stream", "array")
 WHOLE_DATABASE = ("select", "dbsize", "swapdb", "flushdb")
 # These need another server, or describe one server's insides.
 UNCOMPARABLE = {"migrate", "wait", "waitaof", "pfdebug", "pfselftest", "object|freq", "object|idletime"}
