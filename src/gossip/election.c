@@ -54,6 +54,9 @@ static const char *objection(const struct gossip *gossip, const struct node *sen
         return "its epoch is over";
     if (gossip->last_vote_epoch >= gossip->current_epoch)
         return "this node has voted in that epoch";
+    /* The primary that this node has just replaced may have cast their shard's vote. */
+    if (gossip->myself->config_epoch >= request->current_epoch)
+        return "that epoch is this node's own";
     if (!primary)
         return "it is no replica of a known node";
     if (!forced && !(primary->flags & NODE_FAILED) && !(primary == gossip->myself && gossip->yielding))
@@ -91,6 +94,9 @@ void hear_vote(struct gossip *gossip, struct node *sender, const struct message 
     struct election *election = &gossip->election;
     if (!election->epoch || message->current_epoch != election->epoch || !node_is_voter(sender) ||
         sender->vote_epoch == election->epoch)
+        return;
+    /* Redis and Valkey do not make that objection themselves. */
+    if (message->config_epoch >= election->epoch)
         return;
     sender->vote_epoch = election->epoch;
     election->votes++;

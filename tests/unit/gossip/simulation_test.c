@@ -63,29 +63,40 @@ static size_t size_for(uint64_t seed)
     return from_environment("FERRY_NODES", seed % 5000 == 0 ? most : 3 + seed * 0x9e3779b1 / 128 % (most - 2));
 }
 
+/* Returns how many elections were won. */
+static size_t play_history(uint64_t seed)
+{
+    size_t count = size_for(seed);
+    struct simulation *simulation =
+        simulation_new(seed, count, GREATER(count / (2 + seed % 2), 1 + seed % 3), seed % 4 == 1);
+    for (int fault = 0; fault < FAULTS; fault++) {
+        for (size_t i = 0; i <= count / 20; i++)
+            cause_fault(simulation);
+        simulation_run(simulation, (int64_t)simulation_draw(simulation, 2 * (uint64_t)TIMEOUT_MS));
+    }
+    simulation->delay_ms = simulation->losses_per_1000 = 0;
+    for (size_t i = 0; i < count; i++) {
+        simulation->nodes[i].side = 0;
+        if (!simulation->nodes[i].gossip)
+            simulation_start(simulation, i, RECOVERY_NONE);
+    }
+    simulation_heal(simulation);
+    size_t elections = simulation->won_epochs.count;
+    simulation_free(simulation);
+    return elections;
+}
+
+static void test_a_shard_does_not_vote_through_both_its_old_and_its_new_primary(void **state UNUSED)
+{
+    assert_true(play_history(5561) > 0);
+}
+
 static void test_random_histories_end_with_one_owner_for_each_slot(void **state UNUSED)
 {
     uint64_t first = from_environment("FERRY_FIRST_SEED", 1);
     size_t elections = 0;
-    for (uint64_t seed = first; seed < first + from_environment("FERRY_SEEDS", 25); seed++) {
-        size_t count = size_for(seed);
-        struct simulation *simulation =
-            simulation_new(seed, count, GREATER(count / (2 + seed % 2), 1 + seed % 3), seed % 4 == 1);
-        for (int fault = 0; fault < FAULTS; fault++) {
-            for (size_t i = 0; i <= count / 20; i++)
-                cause_fault(simulation);
-            simulation_run(simulation, (int64_t)simulation_draw(simulation, 2 * (uint64_t)TIMEOUT_MS));
-        }
-        simulation->delay_ms = simulation->losses_per_1000 = 0;
-        for (size_t i = 0; i < count; i++) {
-            simulation->nodes[i].side = 0;
-            if (!simulation->nodes[i].gossip)
-                simulation_start(simulation, i, RECOVERY_NONE);
-        }
-        simulation_heal(simulation);
-        elections += simulation->won_epochs.count;
-        simulation_free(simulation);
-    }
+    for (uint64_t seed = first; seed < first + from_environment("FERRY_SEEDS", 25); seed++)
+        elections += play_history(seed);
     print_message("%zu elections were won\n", elections);
     assert_true(elections > 0);
 }
@@ -170,6 +181,7 @@ int main(void)
         cmocka_unit_test(test_a_replica_that_restarts_empty_is_not_elected),
         cmocka_unit_test(test_a_spare_replica_moves_to_a_primary_that_lost_its_last),
         cmocka_unit_test(test_a_forgotten_node_is_forgotten_by_all),
+        cmocka_unit_test(test_a_shard_does_not_vote_through_both_its_old_and_its_new_primary),
         cmocka_unit_test(test_random_histories_end_with_one_owner_for_each_slot),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

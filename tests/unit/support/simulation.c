@@ -31,8 +31,13 @@ struct packet {
     struct buf bytes;
 };
 
-#define CHECK(simulation, condition, what) \
-    ((condition) ? (void)0 : panic("seed %ju, %zu nodes: %s", (uintmax_t)(simulation)->seed, (simulation)->count, what))
+static void check(const struct simulation *simulation, bool condition, const char *what)
+{
+    if (condition)
+        return;
+    log_set_level(LOG_LEVEL_WARNING);
+    panic("seed %ju, %zu nodes: %s", (uintmax_t)simulation->seed, simulation->count, what);
+}
 
 uint64_t simulation_draw(struct simulation *simulation, uint64_t bound)
 {
@@ -103,7 +108,7 @@ static void drive(struct simulation *simulation, size_t index)
     if (gossip->elections_won > node->elections_won) {
         node->elections_won = gossip->elections_won;
         ARRAY_EACH(epoch, &simulation->won_epochs)
-            CHECK(simulation, *epoch != gossip->myself->config_epoch, "two nodes have won one epoch");
+            check(simulation, *epoch != gossip->myself->config_epoch, "two nodes have won one epoch");
         ARRAY_PUSH(&simulation->won_epochs, gossip->myself->config_epoch);
     }
     if (gossip->unsaved) {
@@ -130,7 +135,7 @@ static void deliver(struct simulation *simulation, const struct packet *packet)
         gossip_close_link(gossip, end->link);
     } else {
         struct message message;
-        CHECK(simulation, message_decode(buf_slice(&packet->bytes), &message), "a message does not decode");
+        check(simulation, message_decode(buf_slice(&packet->bytes), &message), "a message does not decode");
         gossip_receive(gossip, end->link, &message);
     }
 }
@@ -191,7 +196,8 @@ void simulation_start(struct simulation *simulation, size_t index, enum recovery
     struct simulated_node *node = &simulation->nodes[index];
     struct gossip *gossip = node->gossip = gossip_new(simulation_draw(simulation, UINT64_MAX), simulation->now_ms);
     struct buf error = { 0 };
-    CHECK(simulation, nodes_file_read(gossip, buf_slice(&node->disk), false, &error), buf_text(&error));
+    if (!nodes_file_read(gossip, buf_slice(&node->disk), false, &error))
+        check(simulation, false, buf_text(&error));
     uint16_t port = (uint16_t)(FIRST_PORT + index);
     gossip_start(gossip, &(struct gossip_settings){ .node_timeout_ms = SIMULATION_TIMEOUT_MS,
                                                     .handover_timeout_ms = 5000,
@@ -273,7 +279,7 @@ static void await_agreement(struct simulation *simulation, bool needs_service)
         simulation_run(simulation, 2 * (int64_t)GOSSIP_TICK_MS);
     for (size_t i = 0; simulation->now_ms >= end_ms && i < simulation->count; i++)
         fprintf(stderr, "node %zu:\n%s", i, buf_text(&simulation->nodes[i].disk));
-    CHECK(simulation, simulation->now_ms < end_ms, "the nodes do not come to agree");
+    check(simulation, simulation->now_ms < end_ms, "the nodes do not come to agree");
 }
 
 void simulation_heal(struct simulation *simulation)
