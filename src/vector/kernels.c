@@ -59,6 +59,7 @@ static int32_t plain_bytes(const void *a, const void *b, size_t count)
 }
 
 /* Makes a set from NAME_floats() and NAME_bytes(). Bits are counted by the one instruction that `target` allows. */
+// NOLINTBEGIN(bugprone-macro-parentheses): `target` is an attribute
 #define KERNELS(name, target) \
     target static float name##_dot(const void *a, const void *b, size_t count) \
     { \
@@ -73,6 +74,7 @@ static int32_t plain_bytes(const void *a, const void *b, size_t count)
         return sum_bits(a, b, words); \
     } \
     static const struct kernels name##_kernels = { #name, name##_dot, name##_squares, name##_bytes, name##_bits }
+// NOLINTEND(bugprone-macro-parentheses)
 
 #define ANY_PROCESSOR
 KERNELS(plain, ANY_PROCESSOR);
