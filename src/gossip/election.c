@@ -61,8 +61,9 @@ static const char *objection(const struct gossip *gossip, const struct node *sen
         return "it is no replica of a known node";
     if (!forced && !(primary->flags & NODE_FAILED) && !(primary == gossip->myself && gossip->yielding))
         return "its primary has not failed";
-    if (!forced && primary->replaced_vote_ms &&
-        time_since(gossip, primary->replaced_vote_ms) < 2 * gossip->settings.node_timeout_ms)
+    int64_t quiet_ms = forced ? gossip->settings.handover_timeout_ms : 2 * gossip->settings.node_timeout_ms;
+    if (primary->replaced_vote_ms && time_since(gossip, primary->replaced_vote_ms) < quiet_ms &&
+        !(forced && node_id_equal(&primary->voted_successor, &sender->id)))
         return "a replica of its primary has just had a vote";
     if (!forced && request->offset == 0 && has_sibling_with_data(gossip, sender))
         return "it is empty, and another replica is not";
@@ -83,6 +84,7 @@ void hear_vote_request(struct gossip *gossip, struct node *sender, const struct 
     log_notice("Cluster: voting for %s in epoch %ju", sender->id.text, (uintmax_t)gossip->current_epoch);
     gossip->last_vote_epoch = gossip->current_epoch;
     sender->primary->replaced_vote_ms = gossip->now_ms;
+    sender->primary->voted_successor = sender->id;
     note_lasting_change(gossip);
     struct message vote;
     message_begin(gossip, MESSAGE_VOTE, &vote);
@@ -175,9 +177,27 @@ static void plan_election(struct gossip *gossip)
     }
 }
 
+/*
+ * Majorities alone do not keep an epoch to one winner: a primary that does not know that it has been replaced still
+ * votes, and so does its successor. So each node stands only in epochs of its own, by its place among the known nodes.
+ */
+static uint64_t next_own_epoch(const struct gossip *gossip)
+{
+    uint64_t members = 1;
+    uint64_t place = 0;
+    NODES_EACH(node, gossip) {
+        if (node != gossip->myself && !(node->flags & NODE_HANDSHAKE)) {
+            members++;
+            place += strcmp(node->id.text, gossip->myself->id.text) < 0;
+        }
+    }
+    uint64_t next = gossip->current_epoch + 1;
+    return LESSER(next + (place + members - next % members) % members, INT64_MAX);
+}
+
 static void ask_for_votes(struct gossip *gossip)
 {
-    gossip->election.epoch = gossip->current_epoch = LESSER(gossip->current_epoch + 1, INT64_MAX);
+    gossip->election.epoch = gossip->current_epoch = next_own_epoch(gossip);
     note_lasting_change(gossip);
     log_notice("Cluster: asking for votes in epoch %ju", (uintmax_t)gossip->current_epoch);
     struct message request;

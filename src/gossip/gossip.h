@@ -66,7 +66,8 @@ struct node {
     int64_t failed_ms;
     int64_t orphaned_ms;
     int64_t replaced_vote_ms; /* when this node last voted for one of its replicas */
-    uint64_t vote_epoch;      /* of its last vote for this node */
+    struct node_id voted_successor;
+    uint64_t vote_epoch; /* of its last vote for this node */
     ARRAY_OF(struct failure_report) reports;
     struct slot_set slots;
 };

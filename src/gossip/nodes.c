@@ -144,6 +144,7 @@ void node_make_replica(struct gossip *gossip, struct node *node, struct node *pr
         pass_slots(gossip, node, NULL);
     node->flags = (node->flags & ~(unsigned)(NODE_PRIMARY | NODE_WANTS_REPLICAS)) | NODE_REPLICA;
     node->primary = primary;
+    node->replaced_vote_ms = 0;
     if (primary) {
         node->shard = primary->shard;
         primary->flags |= NODE_WANTS_REPLICAS;

@@ -86,9 +86,10 @@ static size_t play_history(uint64_t seed)
     return elections;
 }
 
-static void test_a_shard_does_not_vote_through_both_its_old_and_its_new_primary(void **state UNUSED)
+static void test_votes_of_replaced_primaries_make_no_second_winner(void **state UNUSED)
 {
     assert_true(play_history(5561) > 0);
+    assert_true(play_history(8875) > 0);
 }
 
 static void test_random_histories_end_with_one_owner_for_each_slot(void **state UNUSED)
@@ -181,7 +182,7 @@ int main(void)
         cmocka_unit_test(test_a_replica_that_restarts_empty_is_not_elected),
         cmocka_unit_test(test_a_spare_replica_moves_to_a_primary_that_lost_its_last),
         cmocka_unit_test(test_a_forgotten_node_is_forgotten_by_all),
-        cmocka_unit_test(test_a_shard_does_not_vote_through_both_its_old_and_its_new_primary),
+        cmocka_unit_test(test_votes_of_replaced_primaries_make_no_second_winner),
         cmocka_unit_test(test_random_histories_end_with_one_owner_for_each_slot),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
