@@ -9,6 +9,8 @@ enum {
     /* After this much time or output, a client's further requests wait for the next turn. */
     SHARE_NS = 1000 * 1000,
     SHARE_OUTPUT = MIB,
+    /* If so few quick commands seem to have taken that time, the thread was waiting for a core. */
+    FEW_REQUESTS = 16,
     OUTPUT_CHECK_FROM = 16 * KIB,
     PREFETCH_WINDOW = 64,
 
@@ -131,14 +133,14 @@ static NOINLINE bool may_add_to_long_output(struct client *client, size_t size)
     return (size < SHARE_OUTPUT && !(client->flags & CLIENT_HAD_ITS_TURN)) || give_way(client);
 }
 
-static inline bool may_go_on(struct client *client, const struct buf *output, uint64_t spent_ns)
+static inline bool may_go_on(struct client *client, const struct buf *output, bool is_out_of_time)
 {
     if (UNLIKELY(output->len >= OUTPUT_CHECK_FROM || (client->flags & CLIENT_HAD_ITS_TURN)) &&
         !may_add_to_long_output(client, output->len))
         return false;
     if (UNLIKELY((client->flags & (CLIENT_WAITING | CLIENT_REPLICA)) || conn_is_closing(client->conn)))
         return false;
-    return LIKELY(spent_ns < SHARE_NS) || give_way(client);
+    return LIKELY(!is_out_of_time) || give_way(client);
 }
 
 static bool stays_small_before_login(struct client *client)
@@ -148,6 +150,11 @@ static bool stays_small_before_login(struct client *client)
         return true;
     conn_close_when_sent(client->conn);
     return false;
+}
+
+static bool is_quick(const struct request *request)
+{
+    return request->command && (request->command->flags & CMD_FAST);
 }
 
 static FLATTEN bool run_part(void *owner, struct batch *batch, const struct batch_part *part, struct slice *input)
@@ -173,7 +180,8 @@ static FLATTEN bool run_part(void *owner, struct batch *batch, const struct batc
             break;
         *input = slice_skip(*input, request->size);
         spent_ns = client->share_ns + clock_ticks_to_ns(exec_last_ticks(exec) - start);
-        goes_on = may_go_on(client, output, spent_ns);
+        bool is_out_of_time = UNLIKELY(spent_ns >= SHARE_NS) && (i - part->first >= FEW_REQUESTS || !is_quick(request));
+        goes_on = may_go_on(client, output, is_out_of_time);
     }
     client->share_ns = spent_ns;
     exec_end_requests(exec, &interruption);

@@ -106,7 +106,7 @@ def test_flushall_ends_a_save_and_empties_the_file(start_server):
     server.client().pipeline([("SET", "k", "v"), ("SAVE",)])
     start_endless(server, "BGSAVE")
     server.client().call("FLUSHALL")
-    assert not server.children() and not drafts_of(server)
+    wait_until(lambda: not server.children() and not drafts_of(server), "the child to be reaped")
     server.kill()
     assert server.start().client().call("DBSIZE") == 0
 

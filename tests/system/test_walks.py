@@ -4,7 +4,8 @@ import pytest
 from harness import ConnectionClosed, Error, encode, wait_until
 
 KEYS = 60_000
-LET_IT_RUN = ("BLPOP", "never", 0.001)
+# Jobs take turns, so during this short walk a long one gets about as far, however busy the machine is.
+LET_IT_RUN = [("SELECT", 9), ("DEBUG", "POPULATE", 2500), ("KEYS", "absent*"), ("SELECT", 0)]
 
 
 def names(prefix, count=KEYS):
@@ -43,7 +44,7 @@ def walker(server):
 def test_keys_lists_each_lasting_key_once_while_the_table_grows(server, walker):
     before = buckets(walker.call("INFO", "dict"))
     *_, after = start_with(
-        server, walker, ("KEYS", "*"), LET_IT_RUN, ("DEBUG", "POPULATE", 3 * KEYS, "new"), ("INFO", "dict")
+        server, walker, ("KEYS", "*"), *LET_IT_RUN, ("DEBUG", "POPULATE", 3 * KEYS, "new"), ("INFO", "dict")
     )
     found = walker.read()
     assert buckets(after) > before
@@ -56,7 +57,7 @@ def test_keys_lists_each_lasting_key_once_while_the_table_shrinks(server, walker
     walker.call("DEBUG", "POPULATE", lasting, "lasting")
     before = buckets(walker.call("INFO", "dict"))
     purge = [("MULTI",), ("DELMATCH", "old:*"), ("EXEC",)]
-    *_, deleted, after = start_with(server, walker, ("KEYS", "*"), LET_IT_RUN, *purge, ("INFO", "dict"))
+    *_, deleted, after = start_with(server, walker, ("KEYS", "*"), *LET_IT_RUN, *purge, ("INFO", "dict"))
     found = walker.read()
     assert deleted == [KEYS]
     assert buckets(after) < before
@@ -78,14 +79,14 @@ def test_the_table_shrinks_after_delmatch(walker, client):
 
 
 def test_keys_lists_nothing_from_before_a_flush(server, walker):
-    start_with(server, walker, ("KEYS", "*"), LET_IT_RUN, ("MULTI",), ("FLUSHDB",), ("SET", "new", 1), ("EXEC",))
+    start_with(server, walker, ("KEYS", "*"), *LET_IT_RUN, ("MULTI",), ("FLUSHDB",), ("SET", "new", 1), ("EXEC",))
     assert walker.read() == [b"new"]
 
 
 @pytest.mark.parametrize("change", [("SWAPDB", 0, 1), ("DEBUG", "RELOAD")])
 def test_keys_stays_with_its_data(server, walker, client, change):
     client.pipeline([("SELECT", 1), ("DEBUG", "POPULATE", 5000, "other")])
-    start_with(server, walker, ("KEYS", "*"), LET_IT_RUN, change)
+    start_with(server, walker, ("KEYS", "*"), *LET_IT_RUN, change)
     assert sorted(walker.read()) == names("old")
 
 
@@ -94,7 +95,7 @@ def test_delmatch_stays_with_its_data_in_the_log_too(start_server):
     walker = server.client()
     fill = ("EVAL", f"for i = 1, {KEYS // 2} do redis.call('SET', i, '') end", 0)
     walker.pipeline([("SELECT", 1), fill, ("SELECT", 0), fill])
-    start_with(server, walker, ("DELMATCH", "*"), LET_IT_RUN, ("SWAPDB", 0, 1))
+    start_with(server, walker, ("DELMATCH", "*"), *LET_IT_RUN, ("SWAPDB", 0, 1))
     assert walker.read() == KEYS // 2
     sizes = [("DBSIZE",), ("SELECT", 1), ("DBSIZE",)]
     assert walker.pipeline(sizes) == server.restart().client().pipeline(sizes) == [KEYS // 2, "OK", 0]
