@@ -35,10 +35,11 @@ const char *mem_allocator_name(void)
 
 /*
  * One arena, so that what a background thread frees serves the main one. Freed pages go back within seconds, and the
- * loop never faults on a huge page.
+ * loop never faults on a huge page. A small request may split a long free run: otherwise buffers that come and go
+ * together would take fresh pages each time.
  */
 __attribute__((used)) const char *malloc_conf =
-    "dirty_decay_ms:5000,muzzy_decay_ms:0,narenas:1,thp:never,oversize_threshold:0";
+    "dirty_decay_ms:5000,muzzy_decay_ms:0,narenas:1,thp:never,oversize_threshold:0,lg_extent_max_active_fit:13";
 
 size_t mem_good_size(size_t size)
 {

@@ -29,10 +29,14 @@ void client_push(struct client *client, struct slice frame)
 {
     if (!client->conn || conn_is_closing(client->conn))
         return;
-    client_check_guard(client);
-    buf_append(client->flags & (CLIENT_RUNNING | CLIENT_MID_REPLY) ? &client->held_pushes : conn_output(client->conn),
-               frame);
-    client_send(client);
+    struct buf *out =
+        client->flags & (CLIENT_RUNNING | CLIENT_MID_REPLY) ? &client->held_pushes : conn_output(client->conn);
+    bool takes_memory = out->len == 0 || out->cap - out->len < frame.len;
+    if (takes_memory)
+        client_check_guard(client);
+    buf_append(out, frame);
+    (takes_memory ? conn_send : conn_send_in_place)(client->conn);
+    client_check_output(client);
 }
 
 NOINLINE void client_release_pushes(struct client *client)

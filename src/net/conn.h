@@ -114,6 +114,8 @@ void conn_send_command(struct conn *conn, size_t argc, const struct slice *argv)
  */
 struct buf *conn_output(struct conn *conn);
 void conn_send(struct conn *conn);
+/* The same, but quicker, after adding to output that was being sent and did not have to grow. */
+void conn_send_in_place(struct conn *conn);
 /* Sends the buffer after the output so far, without copying it, and leaves it empty. Not in the middle of a reply. */
 void conn_send_buf(struct conn *conn, struct buf *bytes);
 struct blob;

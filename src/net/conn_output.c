@@ -124,10 +124,15 @@ void conn_drop_output(struct conn *conn)
     conn_reclaim_output(conn);
 }
 
-void conn_send(struct conn *conn)
+void conn_send_in_place(struct conn *conn)
 {
     if (!link_is_listed(&conn->sending_link) && !(conn->state & CONN_CLOSED))
         ring_append(&conn->net->sending, &conn->sending_link);
+}
+
+void conn_send(struct conn *conn)
+{
+    conn_send_in_place(conn);
     conn_recount(conn);
 }
 
