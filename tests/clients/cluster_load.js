@@ -41,7 +41,8 @@ const loads = {
     const options = { connection, prefix: `{${tags[0]}}` };
     const queue = new Queue('jobs', options).on('error', ignore);
     const done = new Set();
-    new Worker('jobs', async (job) => void done.add(job.data), { ...options, drainDelay: 1 }).on('error', ignore);
+    // If a wait for jobs runs out while the cluster is down, BullMQ's worker can hang for good, on Redis too.
+    new Worker('jobs', async (job) => void done.add(job.data), { ...options, drainDelay: 60 }).on('error', ignore);
     let count = 0;
     return async () => {
       const number = ++count;
