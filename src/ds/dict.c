@@ -43,12 +43,23 @@ struct dict *dict_clone(const struct dict *dict, void *owner)
     struct dict *clone = dict_new(dict->env, dict->type, owner);
     dict_reserve(clone, dict_count(dict));
     dict_each(dict, add_copy, clone);
+    clone->tally = dict->tally;
     return clone;
 }
 
 size_t dict_count(const struct dict *dict)
 {
     return dict->tables[0].used + dict->tables[1].used;
+}
+
+size_t dict_tally(const struct dict *dict)
+{
+    return dict->tally;
+}
+
+void dict_add_to_tally(struct dict *dict, int change)
+{
+    dict->tally += (size_t)change;
 }
 
 size_t dict_memory(const struct dict *dict)

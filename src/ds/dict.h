@@ -57,6 +57,9 @@ struct dict *dict_clone(const struct dict *dict, void *owner);
 /* Sizes an empty dict for `count` entries. */
 void dict_reserve(struct dict *dict, size_t count);
 size_t dict_count(const struct dict *dict);
+/* A sum over the entries that the dict's user keeps with it. It starts at 0, and a clone starts with the original's. */
+size_t dict_tally(const struct dict *dict);
+void dict_add_to_tally(struct dict *dict, int change);
 /* Bytes of the dict and its tables, without the entries. */
 size_t dict_memory(const struct dict *dict);
 

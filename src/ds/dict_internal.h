@@ -59,6 +59,7 @@ struct dict {
     void *owner;
     struct link listed; /* in one of the environment's lists, or in none */
     void *hint;
+    size_t tally;
     uint32_t shrink_delay; /* removals until a shrink that would have piled up chains is considered again */
     uint8_t prefetch_count;
     bool held;

@@ -157,9 +157,10 @@ def test_key_names_can_be_kept_out_of_the_log(start_server):
     assert "private" not in printed
 
 
-def test_subexpiry_counts_the_hashes_that_have_field_deadlines(start_server):
+@pytest.mark.parametrize("small_fields", [128, 0])
+def test_subexpiry_counts_the_hashes_that_have_field_deadlines(start_server, small_fields):
     chance = random.Random(1)
-    client = start_server().client()
+    client = start_server(hash_max_listpack_entries=small_fields).client()
     keys, fields = "abcd", "wxyz"
     for _ in range(800):
         key, other, field = chance.choice(keys), chance.choice(keys), chance.choice(fields)

@@ -68,7 +68,7 @@ int64_t hash_earliest(const struct value *hash)
 {
     if (hash->form == HASH_PAIRS)
         return NO_DEADLINE;
-    return hash->form == HASH_TIMED ? hash_timed_earliest(value_data(hash)) : dict_earliest(value_data(hash));
+    return hash->form == HASH_TIMED ? hash_timed_earliest(value_data(hash)) : hash_table_earliest(value_data(hash));
 }
 
 /* An element is a table's entry, or where a packed field's name is stored. */
@@ -191,7 +191,7 @@ void hash_set_deadline(struct value *hash, struct slice name, int64_t deadline)
 bool hash_remove(struct value *hash, struct slice name)
 {
     if (hash->form == HASH_TABLE)
-        return dict_delete(value_data(hash), name);
+        return hash_table_remove(value_data(hash), name);
     size_t position;
     if (!find_packed(hash, item_of(name), &position))
         return false;

@@ -141,6 +141,7 @@ bool hash_table_set(struct dict *table, struct slice name, struct slice value, i
     field->value_size = LESSER(value.len, LONG_VALUE);
     write_text(write_text(field->bytes, name, LONG_NAME), value, LONG_VALUE);
     write_deadline(field, deadline);
+    dict_add_to_tally(table, (deadline != NO_DEADLINE) - (old_deadline != NO_DEADLINE));
 
     if (!old) {
         dict_add_at(table, &place, field);
@@ -158,9 +159,25 @@ void hash_table_set_deadline(struct dict *table, struct slice name, int64_t dead
     struct dict_place place;
     struct field *field = dict_locate(table, name, &place);
     ASSERT(field);
+    dict_add_to_tally(table, (deadline != NO_DEADLINE) - field->has_deadline);
     field = slab_realloc(field, field_size(field), deadline_offset(field) + deadline_size(deadline));
     write_deadline(field, deadline);
     dict_replace_at(table, &place, field);
+}
+
+bool hash_table_remove(struct dict *table, struct slice name)
+{
+    struct field *field = dict_take(table, name);
+    if (!field)
+        return false;
+    dict_add_to_tally(table, -field->has_deadline);
+    field_free(field, NULL);
+    return true;
+}
+
+int64_t hash_table_earliest(const struct dict *table)
+{
+    return dict_tally(table) > 0 ? dict_earliest(table) : NO_DEADLINE;
 }
 
 size_t hash_table_remove_due(struct dict *table, int64_t now, size_t limit,
@@ -168,12 +185,12 @@ size_t hash_table_remove_due(struct dict *table, int64_t now, size_t limit,
 {
     size_t removed = 0;
     /* A look that finds nothing counts too, since the index may be stale in many places. */
-    for (size_t work = 0; work < limit && dict_earliest(table) <= now;) {
+    for (size_t work = 0; work < limit && hash_table_earliest(table) <= now;) {
         void *due[DUE_BATCH];
         size_t count = dict_collect_due(table, now, due, DUE_BATCH);
         for (size_t i = 0; i < count; i++) {
             removing(context, field_name(due[i]));
-            dict_delete(table, field_name(due[i]));
+            hash_table_remove(table, field_name(due[i]));
         }
         removed += count;
         work += GREATER(count, 1);
