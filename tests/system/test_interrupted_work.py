@@ -1,4 +1,4 @@
-"""Commands that run in steps, all at once, while other clients change their keys and an operator disturbs the server."""
+"""Commands that run in steps, while other clients change their keys and an operator disturbs the server."""
 
 import contextlib
 import json
