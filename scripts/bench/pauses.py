@@ -30,8 +30,15 @@ THIRD_FORK = Row("save-fork-third", "The same, third save in a row", "ms", 4)
 SAVE_TAIL = Row("save-latency", "99.9th percentile of SET during those saves", "µs", 1)
 
 
+def let_freed_memory_go(session: Session) -> None:
+    """A virtual machine hands freed memory to its host within seconds, and touching it again is then slow. Without this
+    wait a server would have an advantage over the one before it, whose pages it takes."""
+    time.sleep(session.seconds(6))
+
+
 def measure_growth(session: Session) -> None:
     for program in session.long_turns(session.programs):
+        let_freed_memory_go(session)
         with session.contender(program) as contender, contender.unpinned():
             load = contender.load(SET_NEXT, session.keys(10_000_000), "-P", 64, "-p", contender.pid)
             session.record(GROW_TAIL, contender, load.p999_us)
@@ -54,6 +61,7 @@ def measure_sparse_set(session: Session) -> None:
 def measure_resizing(session: Session) -> None:
     keys = session.keys(40_000_000)
     for program in session.programs:
+        let_freed_memory_go(session)
         with session.contender(program) as contender, contender.unpinned():
             flags = ("-P", 64, "-p", contender.server.pid)
             load = contender.load(SET_NEXT, keys, *flags)
