@@ -66,3 +66,8 @@ size_t dict_env_rehash_bytes(const struct dict_env *env)
 {
     return env->rehash_bytes;
 }
+
+size_t dict_env_lesser_table_bytes(const struct dict_env *env)
+{
+    return env->lesser_table_bytes;
+}

@@ -30,6 +30,8 @@ unsigned dict_env_grow_load(const struct dict_env *env);
 void dict_env_set_headroom(struct dict_env *env, size_t bytes);
 /* Bytes of the tables that are being migrated away. */
 size_t dict_env_rehash_bytes(const struct dict_env *env);
+/* Bytes of the smaller table of each dict that has two. */
+size_t dict_env_lesser_table_bytes(const struct dict_env *env);
 
 /* Migrates a bounded number of buckets of one unfinished rehash. False if there was nothing that it may do. */
 bool dict_env_rehash(struct dict_env *env);

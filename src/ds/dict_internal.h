@@ -30,6 +30,7 @@ struct dict_env {
     struct link rehashing;
     struct link postponed; /* dicts whose resize had to wait for a child or for memory */
     _Atomic size_t rehash_bytes;
+    _Atomic size_t lesser_table_bytes;
 
     /* What the last dict_prefetch() met. Only `prefetch_count` in that dict says how many are still valid. */
     const struct dict *prefetched_dict;

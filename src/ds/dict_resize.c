@@ -90,9 +90,11 @@ static void postpone(struct dict *dict)
 static void set_rehashing(struct dict *dict, bool rehashing)
 {
     size_t old_bytes = dict->tables[0].size * sizeof(uint64_t);
+    size_t lesser_bytes = LESSER(old_bytes, dict->tables[1].size * sizeof(uint64_t));
     dict->rehash_index = rehashing ? 0 : -1;
     dict->overloaded = rehashing && dict->tables[0].used >= LATE_GROW_LOAD * dict->tables[0].size;
     dict->env->rehash_bytes += rehashing ? old_bytes : -old_bytes;
+    dict->env->lesser_table_bytes += rehashing ? lesser_bytes : -lesser_bytes;
     dict->shrink_delay = 0;
     move_to_list(dict, rehashing ? &dict->env->rehashing : NULL);
 }

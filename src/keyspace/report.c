@@ -43,6 +43,12 @@ static int64_t read_grow_load(void *owner)
     return dict_env_grow_load(((struct keyspace *)owner)->values.dicts);
 }
 
+/* Were the big table of a shrink exempt, data would take its room while it is still resident. */
+static int64_t read_lesser_table_bytes(void *owner)
+{
+    return (int64_t)dict_env_lesser_table_bytes(((struct keyspace *)owner)->values.dicts);
+}
+
 static int64_t read_rehash_bytes(void *owner)
 {
     return (int64_t)dict_env_rehash_bytes(((struct keyspace *)owner)->values.dicts);
@@ -113,7 +119,7 @@ static const struct stat_spec keyspace_stat_table[] = {
     { "lazyfreed_objects", STAT_computed, .section = INFO_MEMORY, .read = read_objects_freed,
       .reset = reset_objects_freed, .doc = "Keys and values that the background thread has freed." },
     { "mem_overhead_db_hashtable_rehashing", STAT_computed, .section = INFO_MEMORY, .read = read_rehash_bytes,
-      .exempt = read_rehash_bytes, .doc = "Bytes of tables that are being migrated away." },
+      .exempt = read_lesser_table_bytes, .doc = "Bytes of tables that are being migrated away." },
     { "dict_expand_threshold", STAT_computed, .section = INFO_DICT, .read = read_grow_load,
       .doc = "The load at which a table grows: 1, or 5 while a child lives." },
     { "dict_db", STAT_fields, .section = INFO_DICT, .report = report_dicts,

@@ -2,6 +2,7 @@
 
 import random
 import subprocess
+from itertools import islice
 from pathlib import Path
 
 import pytest
@@ -136,6 +137,20 @@ def test_a_table_that_is_due_to_grow_evicts_nothing(start_server):
     set_limit(client, MIB)
     client.pipeline(("SET", f"more:{n}", "v") for n in range(2000))
     assert (number(client, "evicted_keys"), client.call("DBSIZE")) == (0, 2**18 + 2000)
+
+
+def test_a_table_that_shrinks_makes_no_room_until_it_has_gone(start_server):
+    client = start_server(maxmemory_policy="allkeys-lru", activerehashing="no").client()
+    client.call("DEBUG", "POPULATE", 2**18)
+    client.pipeline(("EXISTS", f"key:{n}") for n in range(2**17))
+    keys = (f"key:{n}" for n in range(2**18))
+    while int(client.call("DBSIZE")) > 2**18 // 10 + 1000:
+        client.call("DEL", *islice(keys, 500))
+    assert number(client, "mem_overhead_db_hashtable_rehashing") == 0
+    before = counted_memory(client)
+    client.call("DEL", *islice(keys, 1100))
+    assert number(client, "mem_overhead_db_hashtable_rehashing") == 2 * MIB
+    assert before - MIB // 4 < counted_memory(client) <= before
 
 
 @pytest.mark.parametrize("hoard", ["replies", "transaction", "request"])

@@ -59,6 +59,7 @@ int numbered_close(void **state)
     struct fixture *fixture = *state;
     dict_free(fixture->dict);
     assert_int_equal(dict_env_rehash_bytes(fixture->env), 0);
+    assert_int_equal(dict_env_lesser_table_bytes(fixture->env), 0);
     dict_env_free(fixture->env);
     mem_free(fixture);
     return 0;
