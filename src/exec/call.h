@@ -28,7 +28,8 @@ struct call {
     struct client *client;
     struct command_slot *command;
     unsigned flags;
-    size_t bytes_sent; /* added to the reply buffer's growth, it gives the size of a reply that has left in part */
+    size_t reply_start; /* in the reply buffer */
+    size_t bytes_sent;  /* added to the reply buffer's growth, it gives the size of a reply that has left in part */
     struct keyspace *keyspace;
     struct exec *exec;
     struct services *services; /* defined in cmd/services.h */

@@ -34,12 +34,6 @@ static const char *objection_to(const struct call *call)
     return refused ? exec_gate(call->exec, refusal.gate) : NULL;
 }
 
-/* Every byte that the client has been given, sent or not. */
-static uint64_t output_so_far(const struct call *call)
-{
-    return conn_traffic(call->client->conn).output_bytes + conn_unsent(call->client->conn);
-}
-
 static bool run_step(struct command_job *job, int64_t deadline)
 {
     struct call *call = &job->call;
@@ -66,7 +60,7 @@ static bool run_step(struct command_job *job, int64_t deadline)
     size_t reply_end = call->reply->out->len;
     if (!more)
         slowlog_note_sizes(exec->parts.slowlog, call,
-                           GREATER(output_so_far(call), job->output_at_start) - job->output_at_start);
+                           GREATER(conn_output_given(call->client->conn), job->output_at_start) - job->output_at_start);
     if (!ring_is_empty(&exec->surveys))
         exec_survey_command(exec, call, nanoseconds, reply_end - LESSER(reply_start, reply_end));
     return more;
@@ -172,7 +166,7 @@ void call_start_job(struct call *call, const struct command_job_type *type, void
     *job = (struct command_job){ .call = *call,
                                  .type = type,
                                  .state = state,
-                                 .output_at_start = output_so_far(call),
+                                 .output_at_start = conn_output_given(call->client->conn) - call_reply_size(call),
                                  .job = job_new(call->exec->parts.scheduler, &job_type, job),
                                  .listener = { .replaced = on_replaced, .swapped = on_swapped, .owner = job } };
     job->call.flags |= CALL_RETRY;

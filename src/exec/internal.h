@@ -71,6 +71,13 @@ waited_command_ended exec_record_waited;
 /* Sets the keyspace's time and its way with deadlines, for this client's commands or, with NULL, for upkeep. */
 void exec_set_expiry_mode(struct exec *exec, const struct client *client);
 
+/* Of the reply so far. Only until the command's handler has returned. */
+static inline size_t call_reply_size(const struct call *call)
+{
+    size_t end = call->reply->out->len + call->bytes_sent;
+    return end - LESSER(call->reply_start, end);
+}
+
 static inline bool exec_is_importing(const struct exec *exec)
 {
     return exec->imports && *exec->imports;

@@ -68,22 +68,15 @@ void exec_end_requests(struct exec *exec, const struct interruption *interruptio
     keyspace_set_time(exec->parts.keyspace, interruption->now_ms, interruption->mode);
 }
 
-/* Where the reply began, and the counts of errors at that moment. */
+/* The counts of errors when the reply began. */
 struct reply_mark {
-    size_t offset;
     uint32_t errors;
     uint64_t errors_counted;
 };
 
-static size_t reply_size(const struct call *call, struct reply_mark mark)
-{
-    size_t end = call->reply->out->len + call->bytes_sent;
-    return end - LESSER(mark.offset, end);
-}
-
 static NOINLINE void count_errors(struct exec *exec, const struct call *call, struct reply_mark mark)
 {
-    if (call->reply->last_error == mark.offset)
+    if (call->reply->last_error == call->reply_start)
         call->command->stats.failed++;
     /* An inner command has counted its own. */
     if (exec->errors_counted == mark.errors_counted)
@@ -145,10 +138,11 @@ static inline unsigned run(struct exec *exec, struct client *client, const struc
                          .client = client,
                          .command = command,
                          .flags = flags,
+                         .reply_start = client->reply.out->len,
                          .keyspace = exec->parts.keyspace,
                          .exec = exec,
                          .services = exec->parts.services };
-    struct reply_mark mark = { client->reply.out->len, client->reply.errors, exec->errors_counted };
+    struct reply_mark mark = { client->reply.errors, exec->errors_counted };
     uint64_t dirty = exec->dirty;
     uint64_t start = exec->last_ticks;
     if (UNLIKELY(command->flags & CMD_RUNS_OTHERS) && monitors_active(exec->parts.monitors))
@@ -161,11 +155,11 @@ static inline unsigned run(struct exec *exec, struct client *client, const struc
     exec->clock_age_ns += nanoseconds;
     record_time(exec, &call, nanoseconds);
     if (UNLIKELY(exec->routes) && exec->routes->usage)
-        exec_count_slot_usage(exec, &call, nanoseconds, reply_size(&call, mark));
+        exec_count_slot_usage(exec, &call, nanoseconds, call_reply_size(&call));
     if (UNLIKELY(!ring_is_empty(&exec->surveys)))
-        exec_survey_command(exec, &call, nanoseconds, reply_size(&call, mark));
+        exec_survey_command(exec, &call, nanoseconds, call_reply_size(&call));
     if (LIKELY(!client->wait))
-        slowlog_note_sizes(exec->parts.slowlog, &call, reply_size(&call, mark));
+        slowlog_note_sizes(exec->parts.slowlog, &call, call_reply_size(&call));
     if (exec->dirty != dirty)
         follow_write(exec, &call, db);
     if (UNLIKELY(client->reply.errors != mark.errors))

@@ -122,6 +122,8 @@ struct blob;
 /* Writes the output and then these two now. What the socket leaves is copied, or borrowed from `holder` unless NULL. */
 void conn_send_now(struct conn *conn, struct slice bytes, struct blob *holder, struct slice trailer);
 size_t conn_unsent(const struct conn *conn);
+/* Every byte that the connection has been given, sent or not. */
+uint64_t conn_output_given(const struct conn *conn);
 /*
  * Says that the output so far will be neither held nor withdrawn. It still leaves only at the end of the turn, but an
  * I/O thread's connection can give up its buffer now, so that the next connection finds that in the cache.

@@ -122,6 +122,7 @@ struct conn {
     struct blob *input_blob; /* while a part runs */
     struct buf late_input;   /* came from an I/O thread while the handler was running */
     struct net_traffic traffic;
+    size_t counted_ahead; /* output that was counted on its way to an I/O thread, and came back unsent */
 
     /* While an I/O thread has the socket, it has a struct conn of its own, and each is the other's twin. */
     struct conn *twin;
@@ -207,6 +208,8 @@ void conn_lend_output(struct conn *conn);
 void conn_reclaim_output(struct conn *conn);
 void conn_drop_output(struct conn *conn);
 size_t conn_unsent_memory(const struct conn *conn);
+/* Counts one write, to the socket or to its I/O thread. */
+void conn_count_output(struct conn *conn, size_t size);
 /* Takes the oldest buffer of output that is waiting, if any. */
 bool conn_take_piece(struct conn *conn, struct output_piece *taken);
 /* As conn_send_buf(). */

@@ -36,10 +36,29 @@ struct buf *conn_output(struct conn *conn)
     return &conn->output;
 }
 
+static size_t unsent_here(const struct conn *conn)
+{
+    return conn->output.len + (conn->unsent ? conn->unsent->size : 0);
+}
+
 size_t conn_unsent(const struct conn *conn)
 {
     size_t elsewhere = conn->state & CONN_REMOTE ? conn->in_flight + conn->report.unsent : 0;
-    return conn->output.len + (conn->unsent ? conn->unsent->size : 0) + elsewhere;
+    return unsent_here(conn) + elsewhere;
+}
+
+uint64_t conn_output_given(const struct conn *conn)
+{
+    return conn->traffic.output_bytes - conn->counted_ahead + unsent_here(conn);
+}
+
+void conn_count_output(struct conn *conn, size_t size)
+{
+    size_t known = LESSER(size, conn->counted_ahead);
+    conn->counted_ahead -= known;
+    conn->net->stats.total_writes_processed++;
+    conn->net->stats.total_net_output_bytes += size - known;
+    conn->traffic.output_bytes += size - known;
 }
 
 size_t conn_unsent_memory(const struct conn *conn)
@@ -234,9 +253,7 @@ static size_t count_written(struct conn *conn, ssize_t count)
 {
     if (count <= 0)
         return 0;
-    conn->net->stats.total_writes_processed++;
-    conn->net->stats.total_net_output_bytes += (size_t)count;
-    conn->traffic.output_bytes += (size_t)count;
+    conn_count_output(conn, (size_t)count);
     return (size_t)count;
 }
 

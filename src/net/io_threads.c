@@ -88,11 +88,8 @@ void conn_recall(struct conn *conn)
 
 static void count_output(struct conn *conn, size_t size)
 {
-    struct net_stats *stats = &conn->net->stats;
-    stats->total_writes_processed++;
-    stats->io_threaded_writes_processed++;
-    stats->total_net_output_bytes += size;
-    conn->traffic.output_bytes += size;
+    conn->net->stats.io_threaded_writes_processed++;
+    conn_count_output(conn, size);
 }
 
 static void hand_over_buffer(struct conn *conn, struct output_piece piece)
@@ -135,6 +132,7 @@ static void take_socket_back(struct conn *conn)
     conn->in_flight = 0;
     conn->net->stats.total_net_input_bytes += conn_unread(twin);
     conn->traffic.input_bytes += conn_unread(twin);
+    conn->counted_ahead += conn_unsent(twin);
     conn_move_output(twin, conn);
     conn_add_input(conn, conn_kept(twin));
     if (!conn->cause && !conn_is_closed(conn))

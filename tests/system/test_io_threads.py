@@ -64,6 +64,26 @@ def test_replies_keep_their_order_while_connections_move(threaded):
             each.result()
 
 
+def test_output_is_counted_once_when_its_connection_moves(start_server):
+    server = start_server(io_threads=2)
+    admin, client = server.client(), server.client()
+    admin.call("RPUSH", "list", *[b"x" * 100_000] * 100)
+    size = len(encode([b"x" * 100_000] * 100))
+    name = client.call("CLIENT", "ID")
+
+    def listed(field):
+        return int(admin.call("CLIENT", "LIST", "ID", name).split(b" " + field + b"=")[1].split()[0])
+
+    before = listed(b"tot-net-out")
+    client.send("LRANGE", "list", 0, -1)
+    wait_until(lambda: listed(b"omem") > 0 and listed(b"tot-net-out") == listed(b"tot-net-out"), "a full socket")
+    admin.call("CONFIG", "SET", "io-threads", 1)
+    wait_until(lambda: listed(b"io-thread") == 0)
+    assert len(client.read()) == 100
+    assert listed(b"tot-net-out") - before == size
+    assert admin.call("COMMANDLOG", "GET", 1, "large-reply")[0][2] == size
+
+
 def test_a_script_is_killed_from_another_thread_and_its_pipeline_goes_on(start_server):
     server = start_server(io_threads=3, busy_reply_threshold=5)
     runner, killer = server.client(), server.client()
