@@ -14,7 +14,7 @@ MEGABYTE = 1 << 20
 RESIDENT_GROWTH_MAX = 1.15
 RESIDUE_GROWTH_MAX = 2 * MEGABYTE
 # These keep the size of their fullest moment, within limits of their own.
-BUFFERS = ("mem_total_replication_buffers", "mem_clients_normal")
+BUFFERS = ("mem_total_replication_buffers", "mem_clients_normal", "mem_aof_buffer")
 # Shorter runs are all warm-up.
 LAPS_TO_JUDGE = 12
 
