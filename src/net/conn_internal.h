@@ -174,6 +174,7 @@ bool batch_is_full(const struct batch *batch);
 /* conn_serve.c */
 void net_serve_input(void *owner);
 struct delivery *delivery_take(struct link *spare);
+void delivery_free(struct delivery *delivery);
 void deliveries_free(struct link *list);
 /* Input that cannot be served yet. */
 void conn_add_input(struct conn *conn, struct slice bytes);

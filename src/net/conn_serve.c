@@ -25,16 +25,19 @@ struct delivery *delivery_take(struct link *spare)
     return delivery;
 }
 
+void delivery_free(struct delivery *delivery)
+{
+    for (size_t i = delivery->next_part; i < delivery->batch.parts.count; i++)
+        blob_release(delivery->batch.parts.items[i].blob);
+    batch_free(&delivery->batch);
+    ARRAY_FREE(&delivery->reports);
+    mem_free(delivery);
+}
+
 void deliveries_free(struct link *list)
 {
-    for (struct link *node; (node = ring_take_first(list));) {
-        struct delivery *delivery = CONTAINER_OF(node, struct delivery, link);
-        for (size_t i = delivery->next_part; i < delivery->batch.parts.count; i++)
-            blob_release(delivery->batch.parts.items[i].blob);
-        batch_free(&delivery->batch);
-        ARRAY_FREE(&delivery->reports);
-        mem_free(delivery);
-    }
+    for (struct link *node; (node = ring_take_first(list));)
+        delivery_free(CONTAINER_OF(node, struct delivery, link));
 }
 
 static void put_away(struct net *net, struct delivery *delivery)

@@ -13,6 +13,8 @@ enum {
     /* A delivery leaves with this many requests, so that the command thread can begin while the rest is read. */
     REQUESTS_PER_DELIVERY = 2048,
     ORDER_BYTES_KEPT = MIB,
+    /* While one side is held up, each turn of the other makes new orders or deliveries. Only so many are kept. */
+    SPARES_MAX = DELIVERIES_OUT_MAX + 1,
     CACHE_LINE = 64,
 };
 
@@ -25,6 +27,7 @@ struct io_thread {
     /* The command thread's. */
     struct orders *next_orders;
     struct link spare_orders;
+    size_t spare_order_count;
     struct link served;
     struct thread_conns conns;
     char gap_before_shared[CACHE_LINE];
@@ -43,6 +46,7 @@ struct io_thread {
     struct net *net;
     struct delivery *delivery; /* the one being filled, or NULL */
     struct link spare_deliveries;
+    size_t spare_delivery_count;
     struct link carried_out;
     struct link reports_due;
     size_t deliveries_out;
@@ -60,6 +64,7 @@ static size_t append_all(struct link *to, struct link *from)
 static struct delivery *open_delivery(struct io_thread *thread)
 {
     if (!thread->delivery) {
+        thread->spare_delivery_count -= !ring_is_empty(&thread->spare_deliveries);
         thread->delivery = delivery_take(&thread->spare_deliveries);
         thread->delivery->thread = thread;
     }
@@ -164,6 +169,13 @@ static void carry_out(struct io_thread *thread, struct orders *orders)
     }
 }
 
+static void free_oldest_spare_delivery(struct io_thread *thread)
+{
+    struct delivery *delivery = CONTAINER_OF(ring_take_first(&thread->spare_deliveries), struct delivery, link);
+    net_count_thread_memory(thread->net, &delivery->counted_memory, 0);
+    delivery_free(delivery);
+}
+
 /* `waits` is for a thread that may not read, and so could only spin in its poll. */
 static void take_mail(struct io_thread *thread, bool waits)
 {
@@ -174,11 +186,15 @@ static void take_mail(struct io_thread *thread, bool waits)
         pthread_cond_wait(&thread->has_mail, &thread->mutex);
     append_all(&orders, &thread->posted_orders);
     append_all(&thread->done_orders, &thread->carried_out);
-    thread->deliveries_out -= append_all(&thread->spare_deliveries, &thread->given_back);
+    size_t given_back = append_all(&thread->spare_deliveries, &thread->given_back);
     if (thread->must_stop)
         loop_stop(thread->loop);
     pthread_mutex_unlock(&thread->mutex);
 
+    thread->deliveries_out -= given_back;
+    thread->spare_delivery_count += given_back;
+    for (; thread->spare_delivery_count > SPARES_MAX; thread->spare_delivery_count--)
+        free_oldest_spare_delivery(thread);
     RING_EACH(node, &orders)
         carry_out(thread, CONTAINER_OF(node, struct orders, link));
     append_all(&thread->carried_out, &orders);
@@ -291,16 +307,15 @@ void io_thread_stop(struct io_thread *thread)
     worker_free(thread->worker);
 }
 
-static void free_orders(struct link *list)
+static void free_oldest_spare_orders(struct io_thread *thread)
 {
-    for (struct link *node; (node = ring_take_first(list));) {
-        struct orders *orders = CONTAINER_OF(node, struct orders, link);
-        ARRAY_FREE(&orders->list);
-        ARRAY_FREE(&orders->buffers);
-        ARRAY_FREE(&orders->limits);
-        buf_free(&orders->bytes);
-        mem_free(orders);
-    }
+    struct orders *orders = CONTAINER_OF(ring_take_first(&thread->spare_orders), struct orders, link);
+    net_count_thread_memory(thread->net, &orders->counted_memory, 0);
+    ARRAY_FREE(&orders->list);
+    ARRAY_FREE(&orders->buffers);
+    ARRAY_FREE(&orders->limits);
+    buf_free(&orders->bytes);
+    mem_free(orders);
 }
 
 void io_thread_free(struct io_thread *thread)
@@ -311,9 +326,10 @@ void io_thread_free(struct io_thread *thread)
     deliveries_free(&thread->posted_deliveries);
     deliveries_free(&thread->given_back);
     deliveries_free(&thread->spare_deliveries);
-    free_orders(&thread->spare_orders);
-    free_orders(&thread->done_orders);
-    free_orders(&thread->carried_out);
+    append_all(&thread->spare_orders, &thread->done_orders);
+    append_all(&thread->spare_orders, &thread->carried_out);
+    while (!ring_is_empty(&thread->spare_orders))
+        free_oldest_spare_orders(thread);
     net_free(thread->net);
     loop_free(thread->loop);
     pthread_cond_destroy(&thread->has_mail);
@@ -326,6 +342,7 @@ struct orders *io_thread_orders(struct io_thread *thread)
     if (LIKELY(thread->next_orders))
         return thread->next_orders;
     struct link *spare = ring_take_first(&thread->spare_orders);
+    thread->spare_order_count -= spare != NULL;
     struct orders *orders = spare ? CONTAINER_OF(spare, struct orders, link) : MEM_NEW(struct orders);
     orders->list.count = orders->buffers.count = orders->limits.count = orders->bytes.len = 0;
     if (orders->bytes.cap > ORDER_BYTES_KEPT)
@@ -351,11 +368,13 @@ void io_thread_post(struct io_thread *thread)
     if (orders)
         ring_append(&thread->posted_orders, &orders->link);
     append_all(&thread->given_back, &thread->served);
-    append_all(&thread->spare_orders, &thread->done_orders);
+    thread->spare_order_count += append_all(&thread->spare_orders, &thread->done_orders);
     pthread_mutex_unlock(&thread->mutex);
     pthread_cond_signal(&thread->has_mail);
     if (orders)
         loop_wake(thread->loop);
+    for (; thread->spare_order_count > SPARES_MAX; thread->spare_order_count--)
+        free_oldest_spare_orders(thread);
 }
 
 void io_thread_collect(struct io_thread *thread, struct link *deliveries)
