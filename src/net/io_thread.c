@@ -27,7 +27,6 @@ struct io_thread {
     /* The command thread's. */
     struct orders *next_orders;
     struct link spare_orders;
-    size_t spare_order_count;
     struct link served;
     struct thread_conns conns;
     char gap_before_shared[CACHE_LINE];
@@ -46,7 +45,6 @@ struct io_thread {
     struct net *net;
     struct delivery *delivery; /* the one being filled, or NULL */
     struct link spare_deliveries;
-    size_t spare_delivery_count;
     struct link carried_out;
     struct link reports_due;
     size_t deliveries_out;
@@ -61,10 +59,20 @@ static size_t append_all(struct link *to, struct link *from)
     return count;
 }
 
+/* Takes the oldest node if there are more than SPARES_MAX, and otherwise returns NULL. */
+static struct link *take_surplus(struct link *spares)
+{
+    size_t count = 0;
+    RING_EACH(node, spares) {
+        if (++count > SPARES_MAX)
+            return ring_take_first(spares);
+    }
+    return NULL;
+}
+
 static struct delivery *open_delivery(struct io_thread *thread)
 {
     if (!thread->delivery) {
-        thread->spare_delivery_count -= !ring_is_empty(&thread->spare_deliveries);
         thread->delivery = delivery_take(&thread->spare_deliveries);
         thread->delivery->thread = thread;
     }
@@ -169,11 +177,13 @@ static void carry_out(struct io_thread *thread, struct orders *orders)
     }
 }
 
-static void free_oldest_spare_delivery(struct io_thread *thread)
+static void free_surplus_deliveries(struct io_thread *thread)
 {
-    struct delivery *delivery = CONTAINER_OF(ring_take_first(&thread->spare_deliveries), struct delivery, link);
-    net_count_thread_memory(thread->net, &delivery->counted_memory, 0);
-    delivery_free(delivery);
+    for (struct link *node; (node = take_surplus(&thread->spare_deliveries));) {
+        struct delivery *delivery = CONTAINER_OF(node, struct delivery, link);
+        net_count_thread_memory(thread->net, &delivery->counted_memory, 0);
+        delivery_free(delivery);
+    }
 }
 
 /* `waits` is for a thread that may not read, and so could only spin in its poll. */
@@ -186,15 +196,12 @@ static void take_mail(struct io_thread *thread, bool waits)
         pthread_cond_wait(&thread->has_mail, &thread->mutex);
     append_all(&orders, &thread->posted_orders);
     append_all(&thread->done_orders, &thread->carried_out);
-    size_t given_back = append_all(&thread->spare_deliveries, &thread->given_back);
+    thread->deliveries_out -= append_all(&thread->spare_deliveries, &thread->given_back);
     if (thread->must_stop)
         loop_stop(thread->loop);
     pthread_mutex_unlock(&thread->mutex);
 
-    thread->deliveries_out -= given_back;
-    thread->spare_delivery_count += given_back;
-    for (; thread->spare_delivery_count > SPARES_MAX; thread->spare_delivery_count--)
-        free_oldest_spare_delivery(thread);
+    free_surplus_deliveries(thread);
     RING_EACH(node, &orders)
         carry_out(thread, CONTAINER_OF(node, struct orders, link));
     append_all(&thread->carried_out, &orders);
@@ -307,9 +314,8 @@ void io_thread_stop(struct io_thread *thread)
     worker_free(thread->worker);
 }
 
-static void free_oldest_spare_orders(struct io_thread *thread)
+static void free_orders(struct io_thread *thread, struct orders *orders)
 {
-    struct orders *orders = CONTAINER_OF(ring_take_first(&thread->spare_orders), struct orders, link);
     net_count_thread_memory(thread->net, &orders->counted_memory, 0);
     ARRAY_FREE(&orders->list);
     ARRAY_FREE(&orders->buffers);
@@ -328,8 +334,8 @@ void io_thread_free(struct io_thread *thread)
     deliveries_free(&thread->spare_deliveries);
     append_all(&thread->spare_orders, &thread->done_orders);
     append_all(&thread->spare_orders, &thread->carried_out);
-    while (!ring_is_empty(&thread->spare_orders))
-        free_oldest_spare_orders(thread);
+    for (struct link *node; (node = ring_take_first(&thread->spare_orders));)
+        free_orders(thread, CONTAINER_OF(node, struct orders, link));
     net_free(thread->net);
     loop_free(thread->loop);
     pthread_cond_destroy(&thread->has_mail);
@@ -342,7 +348,6 @@ struct orders *io_thread_orders(struct io_thread *thread)
     if (LIKELY(thread->next_orders))
         return thread->next_orders;
     struct link *spare = ring_take_first(&thread->spare_orders);
-    thread->spare_order_count -= spare != NULL;
     struct orders *orders = spare ? CONTAINER_OF(spare, struct orders, link) : MEM_NEW(struct orders);
     orders->list.count = orders->buffers.count = orders->limits.count = orders->bytes.len = 0;
     if (orders->bytes.cap > ORDER_BYTES_KEPT)
@@ -368,13 +373,13 @@ void io_thread_post(struct io_thread *thread)
     if (orders)
         ring_append(&thread->posted_orders, &orders->link);
     append_all(&thread->given_back, &thread->served);
-    thread->spare_order_count += append_all(&thread->spare_orders, &thread->done_orders);
+    append_all(&thread->spare_orders, &thread->done_orders);
     pthread_mutex_unlock(&thread->mutex);
     pthread_cond_signal(&thread->has_mail);
     if (orders)
         loop_wake(thread->loop);
-    for (; thread->spare_order_count > SPARES_MAX; thread->spare_order_count--)
-        free_oldest_spare_orders(thread);
+    for (struct link *node; (node = take_surplus(&thread->spare_orders));)
+        free_orders(thread, CONTAINER_OF(node, struct orders, link));
 }
 
 void io_thread_collect(struct io_thread *thread, struct link *deliveries)
