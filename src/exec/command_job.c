@@ -39,7 +39,8 @@ static bool run_step(struct command_job *job, int64_t deadline)
     struct call *call = &job->call;
     struct exec *exec = call->exec;
     uint32_t errors = call->reply->errors;
-    size_t reply_start = call->reply->out->len;
+    call->reply_start = call->reply->out->len;
+    call->bytes_sent = 0;
     uint64_t start = clock_ticks();
     exec_begin_work(exec);
     call->now_ms = keyspace_time(call->keyspace);
@@ -57,12 +58,11 @@ static bool run_step(struct command_job *job, int64_t deadline)
     uint64_t nanoseconds = clock_ticks_to_ns(clock_ticks() - start);
     call->command->stats.nanoseconds += nanoseconds;
     blocking_add_time(call->client, call->command, call->argc, call->argv, nanoseconds);
-    size_t reply_end = call->reply->out->len;
     if (!more)
         slowlog_note_sizes(exec->parts.slowlog, call,
                            GREATER(conn_output_given(call->client->conn), job->output_at_start) - job->output_at_start);
     if (!ring_is_empty(&exec->surveys))
-        exec_survey_command(exec, call, nanoseconds, reply_end - LESSER(reply_start, reply_end));
+        exec_survey_command(exec, call, nanoseconds, call_reply_size(call));
     return more;
 }
 

@@ -71,7 +71,7 @@ waited_command_ended exec_record_waited;
 /* Sets the keyspace's time and its way with deadlines, for this client's commands or, with NULL, for upkeep. */
 void exec_set_expiry_mode(struct exec *exec, const struct client *client);
 
-/* Of the reply so far. Only until the command's handler has returned. */
+/* Of what the handler, or this step of a job, has replied. Not valid once that output has been sent. */
 static inline size_t call_reply_size(const struct call *call)
 {
     size_t end = call->reply->out->len + call->bytes_sent;
