@@ -54,6 +54,8 @@ def test_a_chain_ends_with_the_same_data(start_node, diskless):
     run_writes(primary, mixed_writes(2, 1000, field_deadlines=True))
     assert_same_data(primary, middle, last)
     assert syncs(primary) == syncs(middle) == (1, 0)
+    # Field deadlines came in a newer format than the usual one, so the replica saves the data again by itself.
+    wait_until(lambda: (info(middle, "rdb_saves"), info(middle, "rdb_bgsave_in_progress")) == ("1", "0"), "that save")
     assert sorted(path.name for path in middle.dir.iterdir()) == ["dump.rdb"]
 
 
